@@ -1,1 +1,1 @@
-"""Hardware and nothing else: buses, sensor chips and their twins."""
+"""Hardware and nothing else: motion sensors, battery gauges, the panel, the modem, their twins."""

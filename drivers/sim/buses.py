@@ -7,10 +7,14 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from drivers.clock import Clock
-from drivers.sim.adxl355 import Adxl355Twin
-from drivers.sim.lsm303dlhc import MAGNETOMETER_ADDRESS, MAGNETOMETER_REGISTERS, Lsm303dlhcTwin
+from drivers.sim.chips.adxl355 import Adxl355Twin
+from drivers.sim.chips.lsm303dlhc import (
+    MAGNETOMETER_ADDRESS,
+    MAGNETOMETER_REGISTERS,
+    Lsm303dlhcTwin,
+)
+from drivers.sim.chips.mpu6050 import Mpu6050Twin
 from drivers.sim.motion import Motion
-from drivers.sim.mpu6050 import Mpu6050Twin
 from drivers.sim.twin import Twin
 
 TWINS: Mapping[str, type[Twin]] = {

@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import replace
 
-from drivers.chips import CHIPS
+from drivers.motion.search import CHIPS
 from edge.config import Settings
 from edge.config.detection import SensorSettings
 from edge.config.fields import RefusalError

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from drivers.chips import CHIPS, check_request
 from drivers.errors import SensorSettingError
-from drivers.sensor import SensorRequest
+from drivers.motion.search import CHIPS, check_request
+from drivers.motion.sensor import SensorRequest
 from edge.config.fields import RefusalError, as_table, setting
 from edge.detect.methods import PLUGIN_KINDS, Method, built_in, names_of
 from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ, UP_AXES

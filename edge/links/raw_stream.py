@@ -12,7 +12,7 @@ import struct
 import threading
 from collections.abc import Callable
 
-from drivers.sensor import Batch
+from drivers.motion.sensor import Batch
 
 RECORD_BYTES, PACKET_RECORDS = 16, 65
 PACKET_BYTES = PACKET_RECORDS * RECORD_BYTES

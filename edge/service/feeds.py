@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from drivers.reader import SensorReader
-from drivers.sensor import Batch
+from drivers.motion.reader import SensorReader
+from drivers.motion.sensor import Batch
 from edge.detect import Stream
 
 

@@ -37,7 +37,7 @@ def real_modem(settings: Settings) -> Modem:
 
 
 def _open_pins() -> "gpiozero.Factory":
-    from drivers.gpio import open_pins
+    from drivers.panel.gpio import open_pins
 
     return open_pins()
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.clock import Clock
-from drivers.reader import SensorReader
-from drivers.sensor import Batch
+from drivers.motion.reader import SensorReader
+from drivers.motion.sensor import Batch
 from edge.config.detection import SensorSettings
 from edge.detect import Stream
 from edge.service.feeds import Feed

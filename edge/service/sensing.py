@@ -6,9 +6,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from drivers.chips import Claims
-from drivers.reader import SensorReader
-from drivers.sensor import Batch, SensorStatus
+from drivers.motion.reader import SensorReader
+from drivers.motion.search import Claims
+from drivers.motion.sensor import Batch, SensorStatus
 from edge.config import Settings
 from edge.service.detection import Detection, Report, StatusChanged
 from edge.service.feeds import OneSensor, Source

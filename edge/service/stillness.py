@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.sensor import Batch
+from drivers.motion.sensor import Batch
 
 LOOK_EVERY_S = 2
 MIN_SAMPLES = 4

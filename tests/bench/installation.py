@@ -14,7 +14,7 @@ import trustme
 
 from tests.bench.figures import require
 from tests.bench.prepared import PreparedBus
-from tests.rigs.modem import ModemRig
+from tests.rigs.drivers.modem import ModemRig
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.process import HANDRAIL, ROOT, Running, write_settings
 from tests.rigs.subscriber import Subscriber

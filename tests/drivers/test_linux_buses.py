@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from drivers.sim import ManualClock, simulated_buses
-from tests.rigs.sensor_bench import Circle
+from tests.rigs.drivers.sensor_bench import Circle
 
 ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.skipif(not shutil.which("umockdev-run"), reason="needs umockdev")
@@ -19,8 +19,8 @@ pytestmark = pytest.mark.skipif(not shutil.which("umockdev-run"), reason="needs 
 READER = """
 import json, os
 from drivers.buses import LinuxBuses
-from drivers.reader import SensorReader
-from drivers.sensor import SensorRequest
+from drivers.motion.reader import SensorReader
+from drivers.motion.sensor import SensorRequest
 
 class Clock:
     now = 0.0
@@ -68,7 +68,7 @@ def test_a_chip_is_found_read_lost_and_found_again_through_the_real_library(chip
     clock, motion = ManualClock(), Circle()
     buses = simulated_buses(chip, motion, clock)
     twin, batches = buses.twins[0], []
-    relay = ["/usr/bin/python3", ROOT / "tests/rigs/umockdev_relay.py"]
+    relay = ["/usr/bin/python3", ROOT / "tests/rigs/drivers/umockdev_relay.py"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([*relay, sys.executable, "-c", READER], cwd=ROOT, **pipes) as process:
         try:

@@ -9,7 +9,7 @@ from drivers.sim import ManualClock, PacedClock, RecordedMotion, SyntheticWearer
 from drivers.sim.twin import low_passed
 from drivers.sim.wearer import Fall, Walk
 from edge.lab.datasets import trials
-from tests.rigs.sensor_bench import Circle, Steady
+from tests.rigs.drivers.sensor_bench import Circle, Steady
 
 
 def on_i2c(chip, address, *writes):

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drivers.sensor import Batch
+from drivers.motion.sensor import Batch
 from edge.config import load_settings
 from edge.errors import InputError
 from edge.links import raw_stream

@@ -14,8 +14,8 @@ from edge.service.wiring import STATE_FILE
 from edge.store import Priority, Store
 from tests.rigs.carers import COMMAND, CONTACT, SLOW, hook
 from tests.rigs.device import Device, SkippingClock
+from tests.rigs.drivers.modem_usb import sentence
 from tests.rigs.endurance.home import ZONE, Home
-from tests.rigs.modem_usb import sentence
 from tests.rigs.process import Running, write_settings
 from tests.rigs.recordings import STILL, write_recording
 from tests.rigs.waiting import eventually

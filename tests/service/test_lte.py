@@ -10,7 +10,7 @@ import pytest
 
 from tests.rigs import wearable
 from tests.rigs.carers import FIRST, SECOND
-from tests.rigs.modem import ModemRig
+from tests.rigs.drivers.modem import ModemRig
 from tests.rigs.process import Running, environment, handrail, write_settings
 from tests.rigs.waiting import eventually
 

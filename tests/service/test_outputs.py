@@ -7,8 +7,8 @@ import select
 import numpy as np
 import pytest
 
-from drivers.chips import Claims
-from drivers.reader import SensorReader
+from drivers.motion.reader import SensorReader
+from drivers.motion.search import Claims
 from drivers.sim import ManualClock, SimulatedBuses
 from edge.config.detection import SensorSettings
 from edge.service.pairing import SensorPair

@@ -24,7 +24,9 @@ CPU_FLAGS = {
     "arm-linux-gnueabi": "-marm -march=armv6 -mtune=arm1176jzf-s -mfpu=vfp -mfloat-abi=softfp",
     "aarch64-linux-gnu": "-mtune=cortex-a53",
 }
-_TRIAL = "import edge.service.wiring, drivers.gpio.factory, drivers.modem.managed, smbus2, spidev"
+_TRIAL = (
+    "import edge.service.wiring, drivers.panel.gpio.factory, drivers.modem.managed, smbus2, spidev"
+)
 
 
 def _source_files() -> list[Path]:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from drivers.adxl355 import COUNTS_PER_G
+from drivers.motion.chips.adxl355 import COUNTS_PER_G
 from edge.cli.sensor_options import add_sensor_options, chosen_hardware, is_simulating, with_chip
 from edge.cli.settings_options import add_config_option, settings_from
 from edge.cli.signals import stop_on_signals

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from drivers.adxl355 import Adxl355
-from drivers.chips import Claims
-from drivers.reader import SensorReader
+from drivers.motion.chips.adxl355 import Adxl355
+from drivers.motion.reader import SensorReader
+from drivers.motion.search import Claims
 from edge.config import Settings
 from edge.errors import HandrailError
 from edge.lab.capture.pieces import Form, Piece, Pieces

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from drivers.adxl355 import COUNTS_PER_G
+from drivers.motion.chips.adxl355 import COUNTS_PER_G
 from edge.config.outputs import STREAM_RATE_HZ
 from edge.errors import InputError
 from edge.lab.capture.pieces import Form, Piece, joined

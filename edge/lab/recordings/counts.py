@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.adxl355 import COUNTS_PER_G
+from drivers.motion.chips.adxl355 import COUNTS_PER_G
 from edge.config.outputs import STREAM_RATE_HZ
 from edge.lab.recordings.source import Floats
 from edge.links.raw_stream import COUNTER_SPAN, PACKET_RECORDS

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.adxl355 import COUNTS_PER_G
+from drivers.motion.chips.adxl355 import COUNTS_PER_G
 from edge.config.outputs import STREAM_RATE_HZ
 from edge.lab.recordings import counts
 from edge.lab.recordings.source import BATCH_ROWS, Floats, Reporter, Rows, Source, Unit, quoted

@@ -1,7 +1,7 @@
 import pytest
 
 from drivers.modem import ManagedModem, ModemRequest
-from tests.rigs.modem import ModemRig, wait_for_state
+from tests.rigs.drivers.modem import ModemRig, wait_for_state
 
 
 class Clock:

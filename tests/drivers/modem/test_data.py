@@ -5,8 +5,8 @@ from contextlib import suppress
 import pytest
 
 from drivers.modem import ModemError
-from tests.rigs.modem import wait_for_state
-from tests.rigs.modem_usb import DataRig
+from tests.rigs.drivers.modem import wait_for_state
+from tests.rigs.drivers.modem_usb import DataRig
 from tests.rigs.waiting import eventually
 
 LOGIN = {"apn": "net.example", "user": "anna", "password": "sesame"}

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from drivers.modem import ModemError
-from tests.rigs.modem import wait_for_state
+from tests.rigs.drivers.modem import wait_for_state
 from tests.rigs.waiting import eventually
 
 RIGHT, WRONG, ALSO_WRONG = "47110815", "13572468", "24681357"

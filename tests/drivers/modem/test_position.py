@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from drivers.modem import Fix, ModemError
 from drivers.modem.gnss import FixTracker
-from tests.rigs.modem import MM, wait_for_state
-from tests.rigs.modem_usb import Sim7600Rig, sentence
+from tests.rigs.drivers.modem import MM, wait_for_state
+from tests.rigs.drivers.modem_usb import Sim7600Rig, sentence
 from tests.rigs.waiting import eventually
 
 HERE, ELSEWHERE = "4830.000,N,01115.000,E", "4945.000,N,01230.000,E"

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 
 from drivers.modem import Sms
-from tests.rigs.modem import incoming_pdus, wait_for_state
-from tests.rigs.modem_at import STORE_SIZE
+from tests.rigs.drivers.modem import incoming_pdus, wait_for_state
+from tests.rigs.drivers.modem_at import STORE_SIZE
 from tests.rigs.waiting import eventually
 
 CARER = "+15555550123"

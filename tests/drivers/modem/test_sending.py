@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from drivers.modem import ModemError
-from tests.rigs.modem import wait_for_state
+from tests.rigs.drivers.modem import wait_for_state
 from tests.rigs.waiting import eventually
 
 CARER = "+15555550123"

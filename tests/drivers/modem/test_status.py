@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from drivers.modem import ModemError, ModemRequest, ModemStatus
-from tests.rigs.modem import wait_for_state
+from tests.rigs.drivers.modem import wait_for_state
 from tests.rigs.waiting import eventually
 
 CARER = "+15555550123"

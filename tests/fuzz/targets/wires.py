@@ -14,7 +14,7 @@ from edge.hub.packets import MAX_PACKET_BYTES, Splitter
 from edge.lab.capture.packets import PacketParser
 from edge.links import dns
 from tests.fuzz.inputs import Choices, Target, stretched
-from tests.rigs.sensor_bench import Bench
+from tests.rigs.drivers.sensor_bench import Bench
 
 CHIPS = ("mpu6050", "lsm303dlhc", "adxl355")
 MOST_SPOILT_READS = 24

@@ -14,7 +14,7 @@ done
 
 as_the_service '/opt/handrail/current/bin/python -c "
 import glob, smbus2
-from drivers.gpio import open_pins
+from drivers.panel.gpio import open_pins
 print(\"opened\", smbus2.SMBus(glob.glob(\"/dev/i2c-*\")[0]).fd > 0, type(open_pins()).__name__)"'
 uname -m >/report/cpu
 systemctl show handrail >/report/service

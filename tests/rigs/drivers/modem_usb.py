@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from functools import reduce
 from operator import xor
 
-from tests.rigs.modem import MM, MM_PATH, ModemRig, stop
+from tests.rigs.drivers.modem import MM, MM_PATH, ModemRig, stop
 
 NM = "org.freedesktop.NetworkManager"
 

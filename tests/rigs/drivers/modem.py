@@ -23,7 +23,7 @@ from jeepney import DBusAddress, new_method_call
 from jeepney.io.blocking import open_dbus_connection
 from jeepney.wrappers import unwrap_msg
 
-from tests.rigs.modem_at import AtModem
+from tests.rigs.drivers.modem_at import AtModem
 from tests.rigs.waiting import eventually
 
 MM = "org.freedesktop.ModemManager1"

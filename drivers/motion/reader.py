@@ -17,13 +17,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from drivers.buses import Buses
-from drivers.chips import Claims, Search
 from drivers.clock import Clock
 from drivers.errors import SensorError, SensorFaultError, SensorSettingError
-from drivers.health import Health
+from drivers.motion.health import Health
+from drivers.motion.search import Claims, Search
+from drivers.motion.sensor import Batch, SensorRequest, SensorStatus
+from drivers.motion.stream import SampleStream
 from drivers.ports import Place
-from drivers.sensor import Batch, SensorRequest, SensorStatus
-from drivers.stream import SampleStream
 
 RETRY_S = (0.0, 0.0, 0.05, 0.1, 0.25, 0.5, 1.0)
 """The pause after each fault in a row."""

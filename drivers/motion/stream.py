@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from array import array
 
-from drivers.chip import Chip
 from drivers.errors import SensorFaultError
-from drivers.screen import Screen
-from drivers.sensor import Batch
-from drivers.timeline import Timeline
+from drivers.motion.chip import Chip
+from drivers.motion.sensor import Batch
+from drivers.motion.timeline import Timeline
+from drivers.motion.validator import Screen
 
 FIFO_SHARE = 0.5
 """How full the FIFO may get by plan. The rest is for a fast chip clock and a late wake-up."""

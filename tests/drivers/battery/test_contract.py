@@ -9,7 +9,7 @@ import pytest
 from drivers.battery import GAUGES, UNCONFIRMED_FLOOR, BatteryError, BatteryRequest
 from drivers.sim.battery import attach_battery
 from drivers.sim.buses import RegisterFile
-from tests.rigs.battery import BatteryBench
+from tests.rigs.drivers.battery import BatteryBench
 
 pytestmark = pytest.mark.parametrize("gauge", GAUGES)
 

@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 from gpiozero.pins.mock import MockFactory
 
-from drivers.gpio import GpioError, open_pins
 from drivers.panel import Panel
-from tests.rigs.gpio_program import PINS
+from drivers.panel.gpio import GpioError, open_pins
+from tests.rigs.drivers.gpio_program import PINS
 
-ROOT = Path(__file__).parents[2]
-RIGS = ROOT / "tests" / "rigs"
+ROOT = Path(__file__).parents[3]
+RIGS = ROOT / "tests/rigs/drivers"
 
 
 class Pi:

@@ -3,15 +3,15 @@
 import threading
 from collections.abc import Mapping
 
-from drivers.adxl355 import Adxl355
 from drivers.buses import Buses
-from drivers.chip import Chip
 from drivers.clock import Clock
 from drivers.errors import SensorError, SensorFaultError, SensorSettingError
-from drivers.lsm303dlhc import Lsm303dlhc
-from drivers.mpu6050 import Mpu6050
+from drivers.motion.chip import Chip
+from drivers.motion.chips.adxl355 import Adxl355
+from drivers.motion.chips.lsm303dlhc import Lsm303dlhc
+from drivers.motion.chips.mpu6050 import Mpu6050
+from drivers.motion.sensor import SensorRequest
 from drivers.ports import Place
-from drivers.sensor import SensorRequest
 
 MAX_BUS = 32767
 # In the order of the search. SPI is last, as it has no addresses to keep other devices out.

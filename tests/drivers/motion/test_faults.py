@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from drivers.chips import CHIPS
+from drivers.motion.search import CHIPS
 from drivers.sim import SyntheticWearer
-from tests.rigs.sensor_bench import Bench, Steady, rows_of
+from tests.rigs.drivers.sensor_bench import Bench, Steady, rows_of
 
 every_chip = pytest.mark.parametrize("chip", CHIPS)
 NARROWEST_RANGE = {"mpu6050": (0x1C, 0), "lsm303dlhc": (0x23, 0x88), "adxl355": (0x2C, 0x81)}

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from drivers.buses import Buses
-from drivers.chip import Chip, Reading, words
 from drivers.clock import Clock
 from drivers.errors import SensorFaultError
+from drivers.motion.chip import Chip, Reading, words
+from drivers.motion.sensor import SensorRequest
 from drivers.ports import I2cPlace, Place
-from drivers.sensor import SensorRequest
 
 WHO_AM_I = 0x0F
 CTRL1, CTRL2, CTRL3, CTRL4, CTRL5, CTRL6 = range(0x20, 0x26)

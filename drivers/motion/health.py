@@ -4,7 +4,7 @@ from types import MappingProxyType
 from typing import Literal
 
 from drivers.errors import FaultKind, SensorFaultError
-from drivers.sensor import Batch, SensorStatus
+from drivers.motion.sensor import Batch, SensorStatus
 
 DEAD_AFTER_S = 4.0
 STEADY_AFTER_S = 1.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from drivers.reader import SensorReader
-from drivers.sensor import SensorRequest
+from drivers.motion.reader import SensorReader
+from drivers.motion.sensor import SensorRequest
 from drivers.sim import ManualClock, simulated_buses
 from edge.detect import Engine, Fall, Steps, Stream
 

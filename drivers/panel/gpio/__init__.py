@@ -26,13 +26,13 @@ def open_pins() -> gpiozero.Factory:
     """
     if name := os.environ.get(_CHOICE, "").strip():
         return _open_named(name)
-    from drivers.gpio.kernel import open_header
+    from drivers.panel.gpio.kernel import open_header
 
     chip = open_header()
     if chip is None:
         raise GpioError("no /dev/gpiochip* is a Raspberry Pi's header, so this may not be a Pi")
     try:
-        from drivers.gpio.factory import KernelFactory
+        from drivers.panel.gpio.factory import KernelFactory
 
         return KernelFactory(chip)
     except BaseException:

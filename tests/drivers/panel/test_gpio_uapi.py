@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from drivers.gpio import uapi
+from drivers.panel.gpio import uapi
 
 PROGRAM = r"""
 #include <linux/gpio.h>

@@ -7,8 +7,8 @@ import threading
 import time
 from pathlib import Path
 
-from drivers.gpio import open_pins
 from drivers.panel import Panel, PanelPins
+from drivers.panel.gpio import open_pins
 
 PINS = PanelPins(help=17, cancel=27, green=5, blue=6, red=13, amber=19, buzzer=12)
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from drivers.buses import Buses
-from drivers.chip import Chip, Reading, choose_range, words
 from drivers.clock import Clock
 from drivers.errors import SensorFaultError, SensorSettingError
+from drivers.motion.chip import Chip, Reading, choose_range, words
+from drivers.motion.sensor import SensorRequest
 from drivers.ports import Place
-from drivers.sensor import SensorRequest
 
 SMPLRT_DIV, CONFIG, GYRO_CONFIG, ACCEL_CONFIG, ACCEL_CONFIG_2 = range(0x19, 0x1E)
 FIFO_EN, INT_ENABLE, INT_STATUS = 0x23, 0x38, 0x3A

@@ -11,8 +11,8 @@ import math
 import sys
 from array import array
 
-from drivers.chip import Chip
 from drivers.errors import SensorFaultError
+from drivers.motion.chip import Chip
 
 STUCK_S = 0.5
 STUCK_SAMPLES = 8

@@ -193,4 +193,4 @@ def test_the_simulated_pins_keep_no_growing_history():
 
 def test_importing_the_panel_does_not_load_gpiozero():
     code = "import sys, drivers.panel; sys.exit('gpiozero' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=True)
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[3], check=True)

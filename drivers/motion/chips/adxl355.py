@@ -6,11 +6,11 @@ from array import array
 from collections.abc import Iterator
 
 from drivers.buses import Buses
-from drivers.chip import Chip, Reading, words
 from drivers.clock import Clock
 from drivers.errors import SensorFaultError
+from drivers.motion.chip import Chip, Reading, words
+from drivers.motion.sensor import SensorRequest
 from drivers.ports import Place
-from drivers.sensor import SensorRequest
 
 DEVID_AD, STATUS, FIFO_DATA = 0x00, 0x04, 0x11
 FILTER, RANGE, POWER_CTL, RESET, SHADOW = 0x28, 0x2C, 0x2D, 0x2F, 0x50

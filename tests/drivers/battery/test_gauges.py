@@ -4,7 +4,7 @@ import pytest
 
 from drivers.battery import UNCONFIRMED_FLOOR, BatteryError, BatteryReading, BatteryRequest
 from drivers.sim.battery import attach_battery
-from tests.rigs.battery import BatteryBench
+from tests.rigs.drivers.battery import BatteryBench
 
 LEVEL_REGISTERS = [("max17048", 0x04), ("pisugar3", 0x2A)]
 

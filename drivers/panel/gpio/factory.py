@@ -11,9 +11,9 @@ from typing import Any
 from gpiozero import exc
 from gpiozero.pins.pi import PiFactory, PiPin
 
-from drivers.gpio import uapi
-from drivers.gpio.kernel import Chip, Line
-from drivers.gpio.watcher import Watcher
+from drivers.panel.gpio import uapi
+from drivers.panel.gpio.kernel import Chip, Line
+from drivers.panel.gpio.watcher import Watcher
 
 _log = logging.getLogger(__name__)
 

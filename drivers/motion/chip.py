@@ -12,8 +12,8 @@ from typing import ClassVar, NamedTuple
 from drivers.buses import Buses
 from drivers.clock import Clock
 from drivers.errors import SensorFaultError, SensorSettingError
+from drivers.motion.sensor import SensorRequest
 from drivers.ports import I2cPlace, Place, SpiPlace
-from drivers.sensor import SensorRequest
 
 RATE_TOLERANCE = 0.002
 """Lets 333 stand for 333.33 Hz."""

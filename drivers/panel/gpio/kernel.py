@@ -6,7 +6,7 @@ import fcntl
 import os
 from pathlib import Path
 
-from drivers.gpio import uapi
+from drivers.panel.gpio import uapi
 
 # The Zero to the Pi 3, the Pi 4, and the Pi 5. A chip's number varies with the kernel.
 HEADER_LABELS = ("pinctrl-bcm2835", "pinctrl-bcm2711", "pinctrl-rp1")

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drivers.chips import CHIPS
 from drivers.errors import SensorError
-from drivers.reader import SensorReader
-from drivers.sensor import SensorRequest
+from drivers.motion.reader import SensorReader
+from drivers.motion.search import CHIPS
+from drivers.motion.sensor import SensorRequest
 from drivers.sim import RecordedMotion, SyntheticWearer
-from tests.rigs.sensor_bench import Bench, Circle, Steady, rows_of, times_of
+from tests.rigs.drivers.sensor_bench import Bench, Circle, Steady, rows_of, times_of
 
 every_chip = pytest.mark.parametrize("chip", CHIPS)
 DEFAULT_RATE = {"mpu6050": 100, "lsm303dlhc": 100, "adxl355": 125}
@@ -198,8 +198,8 @@ def test_a_real_fall_is_one_fall_and_sitting_down_fast_is_none(chip, name, falls
 
 def test_the_real_drivers_load_nothing_heavy():
     code = (
-        "import sys, drivers.reader; drivers.buses.LinuxBuses();"
+        "import sys, drivers.motion.reader; drivers.buses.LinuxBuses();"
         "print(sorted({'numpy', 'edge', 'smbus2', 'spidev'} & set(sys.modules)))"
     )
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True) == "[]\n"

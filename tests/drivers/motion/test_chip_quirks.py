@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from drivers.sim import SyntheticWearer
-from tests.rigs.sensor_bench import Bench, Steady, rows_of
+from tests.rigs.drivers.sensor_bench import Bench, Steady, rows_of
 
 VARIANTS = [
     *(("mpu6050", {"identity": each}) for each in (0x68, 0x70, 0x71, 0x72, 0x73, 0x74, 0x78, 0x98)),

@@ -2,13 +2,13 @@ import errno
 
 import pytest
 
-from drivers.chips import CHIPS, Claims, check_request
 from drivers.errors import SensorSettingError
-from drivers.reader import SensorReader
-from drivers.sensor import SensorRequest
+from drivers.motion.reader import SensorReader
+from drivers.motion.search import CHIPS, Claims, check_request
+from drivers.motion.sensor import SensorRequest
 from drivers.sim import ManualClock, SimulatedBuses
 from drivers.sim.buses import RegisterFile
-from tests.rigs.sensor_bench import Bench, Circle, Steady, rows_of, run_readers, times_of
+from tests.rigs.drivers.sensor_bench import Bench, Circle, Steady, rows_of, run_readers, times_of
 
 CLOCK_CHIPS = {
     "19 registers": bytes.fromhex("30 59 23 07 31 12 25") + bytes(12),

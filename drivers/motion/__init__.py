@@ -1,0 +1,1 @@
+"""Motion sensors: finding a chip, draining its FIFO, and checking and timing its samples."""

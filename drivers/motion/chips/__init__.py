@@ -1,0 +1,1 @@
+"""One driver to a file."""
