@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 C_FILES := $(shell find edge -name '*.[ch]')
 CORE := edge/detect/_core.abi3.so
-SCRIPTS := .ci/run install.sh deploy/installer/chroot.sh $(wildcard tools/*.sh tests/rigs/*.sh) \
+SCRIPTS := .ci/run install.sh deploy/installer/chroot.sh $(wildcard tools/*.sh tests/rigs/*.sh tests/rigs/*/*.sh) \
 	tests/system/guest/usr/local/sbin/observe.sh
 
 .PHONY: demo test test-system bench setup system-packages lint unit clean

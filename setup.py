@@ -22,8 +22,8 @@ setup(
             py_limited_api=True,
         ),
         Extension(
-            "edge.lab.recordings._scan",
-            sources=["edge/lab/recordings/scan.c"],
+            "edge.recordings._scan",
+            sources=["edge/recordings/scan.c"],
             extra_compile_args=FLAGS + WARNINGS,
             py_limited_api=True,
         ),

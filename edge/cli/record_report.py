@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from edge.cli.progress import Progress
 from edge.lab.capture.session import Session
+from edge.lab.progress import Progress
 from edge.text import printable
 
 

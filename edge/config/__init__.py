@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from edge.config.care import BatterySettings, NoticeSettings
+from edge.config.battery import BatterySettings
 from edge.config.detection import MethodSettings, SensorSettings, method_parser
 from edge.config.device import AlarmSettings, DeviceSettings, PanelSettings
 from edge.config.fields import RefusalError, build, setting
@@ -17,6 +17,7 @@ from edge.config.links import (
     SmsSettings,
     parse_notifiers,
 )
+from edge.config.notices import NoticeSettings
 from edge.config.outputs import (
     STREAM_CHIP,
     STREAM_RATE_HZ,

@@ -18,7 +18,7 @@ from edge.detect.stream import Stream
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    from edge.lab.thesis import Analysis
+    from edge.detect.thesis import Analysis
 
 Floats = NDArray[np.float64]
 
@@ -62,7 +62,7 @@ class PythonDetector:
     def _start(self) -> Any:
         method, rate_hz = self._method, self._stream.rate_hz
         if method.is_offline:
-            from edge.lab.thesis import Model
+            from edge.detect.thesis import Model
 
             return Model(method, rate_hz)
         method.check()

@@ -14,7 +14,7 @@ from edge.errors import InputError
 
 if TYPE_CHECKING:
     from edge.detect.batches import PythonDetector
-    from edge.lab.thesis import Analysis
+    from edge.detect.thesis import Analysis
 
 
 def _merged(first: list[Event], second: list[Event]) -> list[Event]:

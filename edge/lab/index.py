@@ -10,10 +10,10 @@ from pathlib import Path
 from unicodedata import normalize
 
 from edge.errors import InputError
-from edge.lab.recordings.cells import is_absent
-from edge.lab.recordings.lines import chunks, decode
-from edge.lab.recordings.source import Reporter
-from edge.lab.recordings.timing import MAX_SOURCE_HZ
+from edge.recordings.cells import is_absent
+from edge.recordings.lines import chunks, decode
+from edge.recordings.source import Reporter
+from edge.recordings.timing import MAX_SOURCE_HZ
 
 KINDS = ("fall", "adl", "near_fall", "walk")
 REQUIRED = ("subject", "trial", "rate_hz", "kind", "activity")

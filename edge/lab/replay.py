@@ -8,10 +8,10 @@ import numpy as np
 
 from edge.detect import Engine, Event, Fall, Method, Posture, Steps, Stream
 from edge.errors import InputError
-from edge.lab.recordings import Block, Recording
+from edge.recordings import Block, Recording
 
 if TYPE_CHECKING:
-    from edge.lab.thesis import Analysis
+    from edge.detect.thesis import Analysis
 
 
 class Bout(NamedTuple):

@@ -8,7 +8,7 @@ from edge.alarm.deliveries import Deliveries
 from edge.alarm.events import Send
 from edge.alarm.notices import Notice, NoticeBoard
 from edge.alarm.state import Alarm, Kind, Lane, Note
-from edge.config.care import NoticeSettings
+from edge.config.notices import NoticeSettings
 from edge.links.courier import Courier
 from edge.links.message import Message
 from edge.links.mqtt.link import MqttLink

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from drivers.battery import BatteryError, BatteryReader, BatteryReading
 from edge.alarm.notices import Notice
-from edge.config.care import BatterySettings
+from edge.config.battery import BatterySettings
 from edge.loop import Loop, Timer
 from edge.service.hardware import Hardware
 from edge.service.health import Health

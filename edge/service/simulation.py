@@ -14,7 +14,7 @@ from drivers.sim.modem import SimulatedModem
 from drivers.sim.panel import SimulatedPanel
 from edge.config import Settings
 from edge.config.detection import SensorSettings
-from edge.lab.recordings import Recording, open_recording
+from edge.recordings import Recording, open_recording
 from edge.service.hardware import Hardware
 
 log = logging.getLogger(__name__)

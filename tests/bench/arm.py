@@ -10,7 +10,7 @@ import smbus2
 from tests.bench import wear
 from tests.bench.figures import Figure, library, output_of, progress, require
 from tests.bench.prepared import PreparedBus
-from tests.rigs import raspi0
+from tests.rigs.appliance import raspi0
 from tests.rigs.process import ROOT
 
 # Floating-point instructions, with the calling convention of the soft-float root.

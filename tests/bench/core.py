@@ -12,8 +12,8 @@ from edge.detect import Engine, Stream
 from tests.bench import wear
 from tests.bench.figures import HERE, Figure, library, output_of, progress, require
 from tests.bench.plain import three_trigger_falls
+from tests.rigs.appliance.raspi0 import cached
 from tests.rigs.process import environment
-from tests.rigs.raspi0 import cached
 
 BATCH = 25
 PASSES, PASSES_OF_MOBGAP = 60, 6

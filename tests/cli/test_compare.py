@@ -5,9 +5,9 @@ import pytest
 from edge.cli.main import main
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_STEPS, built_in
 from edge.lab.datasets import trials
-from edge.lab.fit import fall_figures
+from edge.lab.fit.falls import figures as fall_figures
 from edge.lab.score import grade, summarise
-from tests.rigs.labelled import HEADER, ROWS, arrays, write_set
+from tests.rigs.lab.labelled import HEADER, ROWS, arrays, write_set
 from tests.rigs.process import ROOT
 
 

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from edge.cli.main import main
-from tests.rigs.labelled import write_set
+from tests.rigs.lab.labelled import write_set
 from tests.rigs.process import HANDRAIL, environment
 from tests.rigs.recordings import FALL_CSV
 

@@ -12,8 +12,8 @@ from edge.detect.methods import DEFAULT_METHODS
 from edge.lab.plot.figure import draw
 from edge.lab.plot.findings import Findings
 from edge.lab.plot.outline import MAX_POINTS, Outline
-from edge.lab.recordings import open_recording
-from tests.rigs.corridor import corridor_walk
+from edge.recordings import open_recording
+from tests.rigs.detect.corridor import corridor_walk
 from tests.rigs.process import ROOT, environment, handrail
 from tests.rigs.recordings import FALL_CSV, HEADER, TIMES, fall, table
 

@@ -11,8 +11,8 @@ import pytest
 
 from edge.cli.main import main
 from edge.lock import sole_use_of
-from tests.rigs.capture import PER_G, Peer, counted, packed, stored
 from tests.rigs.device import Device
+from tests.rigs.lab.capture import PER_G, Peer, counted, packed, stored
 from tests.rigs.mosquitto import free_port
 from tests.rigs.process import HANDRAIL, Running, environment, handrail, write_settings
 from tests.rigs.recordings import HEADER, fall, read, table

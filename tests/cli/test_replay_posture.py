@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.cli.main import main
-from tests.rigs.body import RATE_HZ, posed, walking
+from tests.rigs.detect.body import RATE_HZ, posed, walking
 
 
 @pytest.fixture

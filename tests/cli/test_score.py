@@ -3,7 +3,7 @@ import json
 import pytest
 
 from edge.cli.main import main
-from tests.rigs.labelled import HEADER, ROWS, write_set
+from tests.rigs.lab.labelled import HEADER, ROWS, write_set
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.rigs.pi_root import Card, copy_source, taking_turns
+from tests.rigs.appliance.pi_root import Card, copy_source, taking_turns
 
 SETTINGS = """\
 [device]

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.rigs.pi_root import CMDLINE_TXT, CONFIG_TXT, IMAGER_WORDS, copy_source, sh
+from tests.rigs.appliance.pi_root import CMDLINE_TXT, CONFIG_TXT, IMAGER_WORDS, copy_source, sh
 
 PROFILE = "etc/NetworkManager/system-connections/handrail-wifi.nmconnection"
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.rigs.pi_root import CONFIG_TXT, sh
+from tests.rigs.appliance.pi_root import CONFIG_TXT, sh
+from tests.rigs.appliance.sd_image import DISK_ID, SdImage
 from tests.rigs.process import ROOT
-from tests.rigs.sd_image import DISK_ID, SdImage
 from tests.rigs.waiting import DEADLINE_S, eventually
 
 INSTALL = ROOT / "install.sh"

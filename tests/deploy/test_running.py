@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.rigs.nspawn import BOOT_S, Container
+from tests.rigs.appliance.nspawn import BOOT_S, Container
 from tests.rigs.process import ROOT
 from tests.rigs.waiting import eventually
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.rigs.nspawn import Container
-from tests.rigs.pi_root import sh
+from tests.rigs.appliance.nspawn import Container
+from tests.rigs.appliance.pi_root import sh
 
 UNIT = "deploy/system/common/etc/systemd/system/handrail.service"
 INSTALL = "/root/handrail/install.sh"

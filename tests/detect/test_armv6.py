@@ -4,8 +4,8 @@ import pytest
 
 from edge.detect import Engine, Fall, Steps, Stream
 from edge.detect.methods import DEFAULT_METHODS
-from tests.rigs import core_harness as rig
-from tests.rigs import core_scripts as scripts
+from tests.rigs.detect import core_harness as rig
+from tests.rigs.detect import core_scripts as scripts
 
 COMPILER = "arm-linux-gnueabi-gcc"
 ARMV6 = ["-march=armv6", "-mfpu=vfp", "-mfloat-abi=softfp"]

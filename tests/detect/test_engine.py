@@ -12,8 +12,8 @@ import pytest
 from edge.detect import Engine, Method, Stream, _core, methods
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_METHODS, Parameter
 from edge.errors import HandrailError, InputError
-from tests.rigs import core_scripts as scripts
-from tests.rigs.core_scripts import Call, feeds, play, wearer
+from tests.rigs.detect import core_scripts as scripts
+from tests.rigs.detect.core_scripts import Call, feeds, play, wearer
 
 STREAM = Stream(100)
 ROWS = wearer(STREAM)

@@ -13,8 +13,8 @@ from edge.detect.events import Features
 from edge.detect.methods import DEFAULT_METHODS, shipped_model
 from edge.errors import InputError
 from edge.lab.datasets import entries, load
-from tests.rigs import core_scripts as scripts
-from tests.rigs.core_scripts import EVERY_METHOD, Call, feeds, play, stream_for, wearer
+from tests.rigs.detect import core_scripts as scripts
+from tests.rigs.detect.core_scripts import EVERY_METHOD, Call, feeds, play, stream_for, wearer
 
 every_method = pytest.mark.parametrize("method", EVERY_METHOD, ids=scripts.method_id)
 seeds = st.integers(0, 2**32)

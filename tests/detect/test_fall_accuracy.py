@@ -9,9 +9,9 @@ import pytest
 
 from edge.detect import Engine, Method, Stream
 from edge.lab.datasets import trials as every_trial
-from edge.lab.fit.fall_variants import bare, excerpt, interrupted, motionless, softened
-from edge.lab.recordings import open_recording
+from edge.lab.fit.falls.variants import bare, excerpt, interrupted, motionless, softened
 from edge.lab.score import Conditions, grade, summarise
+from edge.recordings import open_recording
 
 IMPACT = Method("fall", "impact")
 

@@ -9,7 +9,7 @@ import pytest
 
 from edge.cli.main import main
 from edge.detect import Engine, Method, Steps, Stream
-from tests.rigs.labelled import write_set
+from tests.rigs.lab.labelled import write_set
 from tests.rigs.process import ROOT
 from tests.rigs.recordings import HEADER, fall, sway, table
 

@@ -8,7 +8,7 @@ from drivers.sim.wearer import Walk
 from edge.detect import Engine, Method, Stream
 from edge.detect.methods import DEFAULT_POSTURE
 from edge.lab.perturb import random_rotation
-from tests.rigs.body import ANGLES, RATE_HZ, detect, held, leaning, posed, times, walking
+from tests.rigs.detect.body import ANGLES, RATE_HZ, detect, held, leaning, posed, times, walking
 
 QUARTER_TURN = np.kron(np.eye(2), [[0, 0, 1], [0, 1, 0], [-1, 0, 0]])
 

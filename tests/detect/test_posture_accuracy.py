@@ -9,7 +9,7 @@ from edge.detect import Method
 from edge.detect.methods import DEFAULT_POSTURE
 from edge.lab.datasets import trials
 from edge.lab.score import Conditions, Wearer, cadence, grade, summarise
-from tests.rigs.body import detect
+from tests.rigs.detect.body import detect
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 
 from edge.detect import Engine, Method, Stream
 from edge.errors import InputError
-from tests.rigs.body import RATE_HZ, detect, held, posed
+from tests.rigs.detect.body import RATE_HZ, detect, held, posed
 
 HARD = (3.5, 250, 3, 400)
 

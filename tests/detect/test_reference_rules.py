@@ -8,8 +8,8 @@ import pytest
 from edge.detect import Engine, Method, Stream
 from edge.lab.datasets import trials
 from edge.lab.perturb import resample
-from tests.rigs import plain_rules as plain
-from tests.rigs.body import detect
+from tests.rigs.detect import plain_rules as plain
+from tests.rigs.detect.body import detect
 
 SFU_UP = np.array([-1, 0, 0])
 every_rate = pytest.mark.parametrize("rate_hz", [20, 64, 100, 400])

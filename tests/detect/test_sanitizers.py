@@ -10,9 +10,9 @@ import pytest
 
 from edge.detect import Stream
 from edge.detect.methods import shipped_model
-from tests.rigs import core_harness as rig
-from tests.rigs import core_scripts as scripts
-from tests.rigs.core_scripts import EVERY_METHOD, Call, feeds
+from tests.rigs.detect import core_harness as rig
+from tests.rigs.detect import core_scripts as scripts
+from tests.rigs.detect.core_scripts import EVERY_METHOD, Call, feeds
 
 every_method = pytest.mark.parametrize("method", EVERY_METHOD, ids=scripts.method_id)
 

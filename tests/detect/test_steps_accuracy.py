@@ -9,7 +9,7 @@ import pytest
 
 from edge.detect import Engine, Method
 from edge.lab.datasets import trials
-from edge.lab.fit.step_checks import (
+from edge.lab.fit.steps.checks import (
     against_footfalls,
     against_spectrum,
     short_walks,

@@ -1,6 +1,6 @@
 """What the object files of the core and the detectors hold and call."""
 
-from tests.rigs import core_harness as rig
+from tests.rigs.detect import core_harness as rig
 
 STRING_FUNCTIONS = {"memcpy", "memmove", "memset", "memcmp", "__stack_chk_fail"}
 SET_UP_FUNCTIONS = {"calloc", "free"}

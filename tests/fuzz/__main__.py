@@ -12,12 +12,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from tests.fuzz.registry import TARGETS
-from tests.rigs import core_harness as rig
+from tests.rigs.detect import core_harness as rig
 from tests.rigs.process import ROOT, environment
 
 EXTENSIONS = {
     "edge.detect._core": [rig.BINDING, *rig.CORE_SOURCES],
-    "edge.lab.recordings._scan": [ROOT / "edge/lab/recordings/scan.c"],
+    "edge.recordings._scan": [ROOT / "edge/recordings/scan.c"],
 }
 WITH_C = ("core", "recording")
 

@@ -5,7 +5,7 @@ import pytest
 
 from edge.errors import InputError
 from edge.lab.datasets import entries, trials
-from tests.rigs.labelled import HEADER, ROWS, arrays, write_set
+from tests.rigs.lab.labelled import HEADER, ROWS, arrays, write_set
 
 TEXT = "\n".join([HEADER, *ROWS]) + "\n"
 STILL = np.tile([1000, 0, 0], (150, 1))

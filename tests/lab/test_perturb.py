@@ -5,7 +5,7 @@ import pytest
 
 from edge.lab import perturb
 from edge.lab.perturb import Conditions
-from tests.rigs.labelled import standing, trial
+from tests.rigs.lab.labelled import standing, trial
 
 NOISE = trial(*np.random.default_rng(0).normal(0, 2, (2, 500, 3)))
 

@@ -10,7 +10,7 @@ import socket
 import subprocess
 from pathlib import Path
 
-from tests.rigs.pi_root import CACHE, taking_turns
+from tests.rigs.appliance.pi_root import CACHE, taking_turns
 from tests.rigs.process import ROOT
 from tests.rigs.waiting import DEADLINE_S, eventually
 

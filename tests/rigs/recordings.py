@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from drivers.sim import SyntheticWearer
-from edge.lab.recordings import open_recording
+from edge.recordings import open_recording
 
 G = 9.80665
 HEADER = "t,ax,ay,az"

@@ -5,7 +5,7 @@ from unittest.mock import Mock
 import pytest
 
 from drivers.battery import BatteryReader, BatteryReading
-from edge.config.care import BatterySettings
+from edge.config.battery import BatterySettings
 from edge.loop import Loop
 from edge.service.power import CRITICAL_READINGS, LAST_MESSAGE_S, POLL_S, Power
 from tests.rigs.device import SkippingClock

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.rigs.core_harness import run
+from tests.rigs.detect.core_harness import run
 from tests.rigs.endurance.real_time import SCRIPT
 from tests.rigs.process import ROOT, environment, write_settings
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.rigs import raspi0
-from tests.rigs.pi_root import copy_source, sh
-from tests.rigs.sd_image import DISK_ID, SdImage
+from tests.rigs.appliance import raspi0
+from tests.rigs.appliance.pi_root import copy_source, sh
+from tests.rigs.appliance.sd_image import DISK_ID, SdImage
 
 pytestmark = pytest.mark.timeout(5400)
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from tests.rigs import raspi0
-from tests.rigs.nspawn import BOOT_S, Container
-from tests.rigs.pi_root import CMDLINE_TXT, CONFIG_TXT, Card, sh
+from tests.rigs.appliance import raspi0
+from tests.rigs.appliance.nspawn import BOOT_S, Container
+from tests.rigs.appliance.pi_root import CMDLINE_TXT, CONFIG_TXT, Card, sh
 from tests.rigs.waiting import eventually
 
 pytestmark = pytest.mark.timeout(3600)

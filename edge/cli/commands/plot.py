@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from edge.lab.plot import figure
     from edge.lab.plot.findings import Findings
-    from edge.lab.recordings import open_recording
+    from edge.recordings import open_recording
 
     if not args.start_t < args.end_t:
         raise InputError("--from must be less than --to")

@@ -19,7 +19,7 @@ from edge.errors import HandrailError, InputError
 from edge.logs import start_logging
 
 if TYPE_CHECKING:
-    from edge.lab.capture.pieces import SampleSource
+    from edge.recordings.writing.pieces import SampleSource
 
 MAX_SECONDS, MAX_TIMEOUT_S = 366 * 86_400, 3600
 
@@ -62,8 +62,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from edge.cli.record_report import showing_progress, summary
-    from edge.lab.capture.output import Output
     from edge.lab.capture.session import Session
+    from edge.recordings.writing.output import Output
 
     _check(args)
     with ExitStack() as stack:

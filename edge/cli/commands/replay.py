@@ -18,9 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from edge.lab.recordings import open_recording
     from edge.lab.replay import replay
     from edge.lab.wording import as_json, as_text
+    from edge.recordings import open_recording
 
     methods, up, thigh_up = chosen(args, args.set)
     describe = as_json if args.json else as_text

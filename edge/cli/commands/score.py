@@ -6,8 +6,8 @@ from pathlib import Path
 
 from edge.cli import score_options
 from edge.cli.method_options import add_method_options
-from edge.cli.progress import Progress
 from edge.errors import InputError
+from edge.lab.progress import Progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from edge.lab.datasets import entries
-    from edge.lab.score.card import Scorecard
+    from edge.lab.score.scorecard import Scorecard
 
     if args.compare:
         return _compare(args)

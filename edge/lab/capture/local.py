@@ -11,10 +11,10 @@ from drivers.motion.reader import SensorReader
 from drivers.motion.search import Claims
 from edge.config import Settings
 from edge.errors import HandrailError
-from edge.lab.capture.pieces import Form, Piece, Pieces
-from edge.lab.recordings.source import Floats
 from edge.links.raw_stream import PADDING_BITS
 from edge.lock import sole_use_of
+from edge.recordings.source import Floats
+from edge.recordings.writing.pieces import Form, Piece, Pieces
 from edge.service.feeds import Feed, OneSensor, Source, columns_of
 from edge.service.hardware import Hardware
 from edge.service.pairing import SensorPair

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge.lab.capture.pieces import Piece, SampleSource, joined
-from edge.lab.recordings.counts import RESTART_GAP
+from edge.recordings.counts import RESTART_GAP
+from edge.recordings.writing.pieces import Piece, SampleSource, joined
 
 WRITE_EVERY_S = 0.5
 # Ten minutes at the least. Beyond that, samples are lost rather than memory.

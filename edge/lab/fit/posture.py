@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.cli.progress import Progress
 from edge.detect import Method
 from edge.detect.methods import DEFAULT_POSTURE
 from edge.errors import InputError
 from edge.lab import datasets
 from edge.lab.datasets import POSTURE_LABELS, Trial
+from edge.lab.progress import Progress
 from edge.lab.score import Conditions, Report, Wearer, cadence, grade, summarise
 from edge.lab.score.posture_grading import PostureCase, posture_cases
 from edge.text import printable

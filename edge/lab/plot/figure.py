@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from edge.errors import HandrailError, InputError
-from edge.lab.extras import needing_lab_extra
 from edge.lab.plot.findings import Findings
 from edge.lab.wording import totals
+from edge.runtime.extras import needing_lab_extra
 from edge.text import printable
 
 with needing_lab_extra("plots need matplotlib"):

@@ -9,11 +9,11 @@ import numpy as np
 from edge.detect import Fall, Method, Posture, Steps
 from edge.errors import InputError
 from edge.lab.plot.outline import Outline
-from edge.lab.recordings import Block, Recording
 from edge.lab.replay import Summary, replay
+from edge.recordings import Block, Recording
 
 if TYPE_CHECKING:
-    from edge.lab.thesis import Analysis
+    from edge.detect.thesis import Analysis
 
 SLOWEST_CADENCE = 20
 

@@ -12,7 +12,7 @@ from edge.lab.plot.findings import Findings
 from edge.lab.plot.outline import Outline
 
 if TYPE_CHECKING:
-    from edge.lab.thesis import Analysis
+    from edge.detect.thesis import Analysis
 
 SLICES = 3000
 MOST_FALL_LABELS = 12

@@ -13,9 +13,9 @@ from edge.detect.methods import DEFAULT_FALL, DEFAULT_STEPS, Method, built_in
 from edge.errors import InputError
 from edge.lab.index import Entry
 from edge.lab.perturb import Conditions
-from edge.lab.score.card import Scorecard
 from edge.lab.score.printout import Printed
 from edge.lab.score.report import Report
+from edge.lab.score.scorecard import Scorecard
 from edge.lab.score.summary import summarise
 from edge.text import printable
 

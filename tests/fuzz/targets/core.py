@@ -12,7 +12,7 @@ from edge.detect.methods import shipped_model
 from edge.detect.stream import UP_AXES
 from edge.errors import InputError
 from tests.fuzz.inputs import Choices, Target
-from tests.rigs import core_scripts as scripts
+from tests.rigs.detect import core_scripts as scripts
 
 FINITE = (0, -1, 1, 1e-42, 0.01, 8, 199.9, -199.9, 19999, 2**31, 3e38)
 ODD = (*FINITE, math.inf, -math.inf, math.nan)

@@ -1,0 +1,76 @@
+"""The C core's features for each jolt in the trials, and whether it was a fall."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.detect import Engine, Method
+from edge.detect.events import Features
+from edge.lab import perturb
+from edge.lab.datasets import Floats, Trial
+from edge.lab.fit.falls.network import FEATURES, SILENT_MODEL
+from edge.lab.fit.falls.variants import variant
+from edge.lab.score import REACH_S, impact_time
+
+IMPACT_REACH_S = 1.2
+_OBSERVER = Method("fall", "impact", model=SILENT_MODEL)
+
+
+class Role(IntEnum):
+    NO_FALL = 0
+    IMPACT = 1
+    """The jolt nearest a fall's impact."""
+    NEAR_IMPACT = 2
+    """Firing on it would catch the fall, but it is no example of one."""
+
+
+@dataclass(frozen=True)
+class Examples:
+    """A row for each jolt."""
+
+    features: Floats
+    trial: NDArray[np.intp]
+    """An index into the trials."""
+    role: NDArray[np.intp]
+    altered: NDArray[np.bool_]
+
+    @property
+    def fall(self) -> NDArray[np.bool_]:
+        return np.asarray(self.role != Role.NO_FALL)
+
+    def where(self, keep: NDArray[np.bool_]) -> "Examples":
+        return Examples(self.features[keep], self.trial[keep], self.role[keep], self.altered[keep])
+
+
+def labelled_jolts(trial: Trial) -> list[tuple[Features, Role]]:
+    stream, rows = trial.trunk(gyro=False)
+    engine = Engine(stream, [_OBSERVER], features=True)
+    jolts = [e for e in engine.feed(rows) + engine.finish() if isinstance(e, Features)]
+    if trial.kind != "fall":
+        return [(jolt, Role.NO_FALL) for jolt in jolts]
+    at = impact_time(trial)
+    nearest = min(jolts, key=lambda jolt: abs(jolt.t - at), default=None)
+
+    def role(jolt: Features) -> Role:
+        if jolt is nearest and abs(jolt.t - at) <= IMPACT_REACH_S:
+            return Role.IMPACT
+        return Role.NEAR_IMPACT if abs(jolt.t - at) <= REACH_S else Role.NO_FALL
+
+    return [(jolt, role(jolt)) for jolt in jolts]
+
+
+def collect(trials: Iterable[Trial], variants: int, seed: int) -> Examples:
+    """From each bare trial as recorded, and from so many variants of it."""
+    features, labels = [], []
+    for number, trial in enumerate(trials):
+        rng = perturb.generator(trial, seed, "fall variants")
+        for copy in range(1 + variants):
+            for jolt, role in labelled_jolts(variant(trial, rng) if copy else trial):
+                features.append(jolt.values)
+                labels.append((number, role, copy))
+    numbers, roles, copies = np.array(labels, dtype=np.intp).reshape(-1, 3).T
+    table = np.array(features, dtype=np.float32).reshape(-1, FEATURES)
+    return Examples(table, numbers, roles, copies > 0)

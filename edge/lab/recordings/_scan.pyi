@@ -1,5 +1,0 @@
-from edge.lab.recordings.source import Floats
-
-def scan(
-    text: bytes, offset: int, line: int, marks: bytes, slots: bytearray, table: Floats, row: int, /
-) -> tuple[int, int, int]: ...

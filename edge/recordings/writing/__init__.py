@@ -1,0 +1,1 @@
+"""Writes a recording as it is made, so that the file stays readable however the writing ends."""
