@@ -1,4 +1,4 @@
-"""The step methods that need a whole recording, and their settings. edge.detect.thesis runs them."""
+"""The step methods that need a whole recording, and their settings. thesis.py runs them."""
 
 AXES = ("x", "y", "z", "-x", "-y", "-z", "magnitude")
 

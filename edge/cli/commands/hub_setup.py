@@ -1,5 +1,4 @@
 """Set up Mosquitto for the hub: TLS, no anonymous access, and rules for each account."""
-# ruff: noqa: N999
 
 import argparse
 import re
