@@ -1,1 +1,1 @@
-"""Small parts that every program shares."""
+"""What every program is built on: the loop, the clock, logs, files and the store."""
