@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.rigs.home import Home
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.subscriber import Subscriber
 from tests.rigs.web import WebServer
@@ -38,6 +39,12 @@ def broker(tmp_path):
 def subscriber(broker):
     with Subscriber(broker.port) as listening:
         yield listening
+
+
+@pytest.fixture
+def home(tmp_path):
+    with Home(tmp_path) as running:
+        yield running
 
 
 @pytest.fixture

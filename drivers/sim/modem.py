@@ -1,9 +1,14 @@
 """A modem in memory, for the demo and for fast tests."""
 
+import threading
 from collections import deque
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 from drivers.modem import Fix, ModemError, ModemState, ModemStatus, Sms
+
+# As long as the real driver waits for the network.
+SEND_TIMEOUT_S = 310
 
 _CAUSES: dict[ModemState, str] = {
     "absent": "no modem was found",
@@ -17,17 +22,21 @@ _CAUSES: dict[ModemState, str] = {
 class SimulatedModem:
     """Set the attributes to stage a situation; `sent` lists each (number, text) that went out.
 
-    `send_failure` is the reason that every send fails with. Mobile data works only once
-    `interface` names one, so that a simulation reaches no network unasked.
+    `send_failure` is the reason that every send fails with, and sends hang while
+    `network_answers` is clear. Mobile data works only once `interface` names one, so that a
+    simulation reaches no network unasked.
     """
 
     def __init__(self) -> None:
         self.state: ModemState = "ready"
         self.position: Fix | None = None
         self.send_failure: str | None = None
+        self.network_answers = threading.Event()
+        self.network_answers.set()
         self.interface: str | None = None
         self.name_servers: list[str] = []
         self.sent: list[tuple[str, str]] = []
+        self.on_sent: list[Callable[[str, str], None]] = []
         self._inbox: deque[Sms] = deque()
 
     def deliver(self, sender: str, text: str) -> None:
@@ -42,9 +51,14 @@ class SimulatedModem:
 
     def send_sms(self, number: str, text: str) -> None:
         self._require_ready()
+        if not self.network_answers.wait(SEND_TIMEOUT_S):
+            raise ModemError("the network did not answer")
+        self._require_ready()
         if self.send_failure is not None:
             raise ModemError(self.send_failure)
         self.sent.append((number, text))
+        for listener in self.on_sent:
+            listener(number, text)
 
     def receive(self) -> list[Sms]:
         if self.state != "ready":
@@ -65,6 +79,7 @@ class SimulatedModem:
 
     def close(self) -> None:
         self.state = "absent"
+        self.network_answers.set()
 
     def _require_ready(self) -> None:
         if cause := self.status().cause:

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from drivers.motion.search import CHIPS
 from edge.config import Settings
@@ -9,6 +10,9 @@ from edge.config.detection import SensorSettings
 from edge.config.fields import RefusalError
 from edge.errors import InputError
 from edge.service.hardware import Hardware, real_hardware
+
+if TYPE_CHECKING:
+    from edge.service.simulation import Simulation
 
 SYNTHETIC = ""
 MIN_SPEED, MAX_SPEED = 0.1, 10000
@@ -47,9 +51,16 @@ def with_chip(settings: Settings, args: argparse.Namespace) -> Settings:
 
 
 def chosen_hardware(settings: Settings, args: argparse.Namespace) -> tuple[Settings, Hardware]:
-    """A simulated recording that has a thigh adds that sensor to the settings."""
     if args.simulate is None:
         return settings, real_hardware(settings)
+    settings, simulation = chosen_simulation(settings, args)
+    return settings, simulation.hardware()
+
+
+def chosen_simulation(
+    settings: Settings, args: argparse.Namespace
+) -> tuple[Settings, "Simulation"]:
+    """A recording that has a thigh adds that sensor to the settings."""
     from drivers.sim import PacedClock
     from edge.service.simulation import Simulation, motions
 
@@ -59,4 +70,4 @@ def chosen_hardware(settings: Settings, args: argparse.Namespace) -> tuple[Setti
     trunk, thigh = motions(args.simulate or None, args.rate)
     if args.simulate and thigh and settings.thigh is None:
         settings = replace(settings, thigh=SensorSettings())
-    return settings, Simulation(settings, PacedClock(speed), trunk, thigh).hardware()
+    return settings, Simulation(settings, PacedClock(speed), trunk, thigh)

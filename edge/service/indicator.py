@@ -18,6 +18,8 @@ MOST_BLINKS_OWED = 12
 
 
 class Indicator:
+    """Shows the device's state on the LEDs and the buzzer, and reports the panel's faults."""
+
     def __init__(
         self,
         loop: Loop,
@@ -27,6 +29,7 @@ class Indicator:
         condition: Callable[[], Condition],
     ) -> None:
         self.signals: tuple[str, ...] = ()
+        self.on_change: list[Callable[[tuple[str, ...]], None]] = []
         self._clock = loop.clock
         self._panel = panel
         self._machine = alarm.machine
@@ -60,7 +63,9 @@ class Indicator:
         window = self._machine.cancel_window or (now, now)
         may_let_go = window[0] <= now < window[1]
         condition = self._condition()._replace(may_let_go=may_let_go)
-        self.signals = signals_for(self._machine.state, condition)
+        before, self.signals = self.signals, signals_for(self._machine.state, condition)
+        for listener in self.on_change if self.signals != before else ():
+            listener(self.signals)
         patterns = patterns_for(self.signals)
         if self._machine.state.phase is Phase.IDLE and now < self._blinks_end:
             patterns["red"] = Pattern((STEP_BLINK_S, STEP_BLINK_PERIOD_S - STEP_BLINK_S))

@@ -12,6 +12,7 @@ from drivers.sim import Motion, RecordedMotion, SimulatedBuses, SyntheticWearer
 from drivers.sim.battery import attach_battery
 from drivers.sim.modem import SimulatedModem
 from drivers.sim.panel import SimulatedPanel
+from drivers.sim.twin import Twin
 from edge.config import Settings
 from edge.config.detection import SensorSettings
 from edge.recordings import Recording, open_recording
@@ -56,7 +57,7 @@ def motions(path: str | None, rate_hz: float | None) -> tuple[Motion, Motion | N
 
 
 class Simulation:
-    """Without a `thigh` motion, a thigh sensor in the settings is not there."""
+    """The simulated hardware of one wearable. Without a `thigh` motion it has no thigh sensor."""
 
     def __init__(
         self, settings: Settings, clock: Clock, trunk: Motion, thigh: Motion | None = None
@@ -73,14 +74,14 @@ class Simulation:
         self._clock = clock
         named = {sensor.address for sensor in settings.sensors.values()}
         self._free_addresses = [address for address in MPU_ADDRESSES if address not in named]
-        self._attach(settings.sensor, trunk)
+        self.trunk_sensor = self._attach(settings.sensor, trunk)
         if settings.thigh and thigh:
             self._attach(settings.thigh, thigh)
 
-    def _attach(self, sensor: SensorSettings, motion: Motion) -> None:
+    def _attach(self, sensor: SensorSettings, motion: Motion) -> Twin:
         chip = "mpu6050" if sensor.chip == "auto" else sensor.chip
         address = sensor.address or (self._free_addresses.pop(0) if chip == "mpu6050" else None)
-        self.buses.add(
+        return self.buses.add(
             chip,
             motion,
             address=address,

@@ -49,14 +49,14 @@ def write_settings(folder, port, **sections):
 class Running:
     """Its output goes to files in `folder`, and is printed at the end for a failing test."""
 
-    def __init__(self, folder, *args, command=HANDRAIL, **variables):
+    def __init__(self, folder, *args, command=HANDRAIL, stdin=subprocess.DEVNULL, **variables):
         folder.mkdir(parents=True, exist_ok=True)
         number = len(list(folder.glob("stderr-*")))
         self._out, self._err = folder / f"stdout-{number}", folder / f"stderr-{number}"
         with self._out.open("w") as out, self._err.open("w") as err:
             self.process = subprocess.Popen(
                 [*command, *map(str, args)],
-                stdin=subprocess.DEVNULL,
+                stdin=stdin,
                 stdout=out,
                 stderr=err,
                 cwd=folder,

@@ -27,7 +27,8 @@ class Subscriber:
         self.client = paho.Client(
             paho.CallbackAPIVersion.VERSION2, uuid.uuid4().hex[:20], clean_session=not lasting
         )
-        self.client.on_connect = lambda client, *_: client.subscribe(topic, qos=1)
+        filters = [(each, 1) for each in ([topic] if isinstance(topic, str) else topic)]
+        self.client.on_connect = lambda client, *_: client.subscribe(filters)
         self.client.on_subscribe = lambda *_: setattr(self, "_subscribed", True)
         self.client.on_disconnect = lambda *_: setattr(self, "_subscribed", False)
         self.client.on_message = self._keep

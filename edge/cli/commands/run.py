@@ -5,13 +5,15 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
-from edge.cli.sensor_options import add_sensor_options, chosen_hardware, is_simulating, with_chip
+from edge.cli.sensor_options import add_sensor_options, chosen_simulation, is_simulating, with_chip
 from edge.cli.settings_options import add_config_option, settings_from
 from edge.cli.signals import stop_on_signals
 from edge.clock import ServiceClock
 from edge.config import Settings
+from edge.errors import InputError
 from edge.loop import Loop
 from edge.service.detection import check_methods
+from edge.service.hardware import real_hardware
 from edge.service.heap import share_one_heap
 from edge.service.run import started
 
@@ -20,6 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
     add_sensor_options(
         parser, "the broker and the web notifiers stay real, and the alarm's timers keep real time"
+    )
+    parser.add_argument(
+        "--control",
+        action="store_true",
+        help="with --simulate: take commands such as 'press help' on standard input, "
+        "and print texts and the panel's signals as JSON",
     )
     parser.add_argument("--fall", metavar="NAME", help="in place of fall.method")
     parser.add_argument("--steps", metavar="NAME", help="in place of steps.method")
@@ -30,13 +38,21 @@ def run(args: argparse.Namespace) -> int:
     loop = Loop(ServiceClock())
     stop_on_signals(loop)
     simulating = is_simulating(args)
+    if args.control and not simulating:
+        raise InputError("--control goes with --simulate")
     settings = _with_choices(settings_from(args, use_installed=not simulating), args)
     with contextlib.ExitStack() as stack:
         if simulating and args.config is None:
             settings = _with_scratch_state(settings, stack)
-        settings, hardware = chosen_hardware(settings, args)
+        if simulating:
+            settings, simulation = chosen_simulation(settings, args)
+        hardware = simulation.hardware() if simulating else real_hardware(settings)
         check_methods(settings)
-        stack.enter_context(started(settings, hardware, loop))
+        service = stack.enter_context(started(settings, hardware, loop))
+        if args.control:
+            from edge.service.control import Console
+
+            stack.callback(Console(simulation, settings, loop.clock, service.indicator).close)
         loop.run()
     return 0
 
