@@ -67,7 +67,8 @@ class Panel:
     ) -> None:
         self._pins = pins.fitted()
         self._open_factory = open_factory
-        self._buttons = {name: _Button(name, on_button) for name in BUTTONS if name in self._pins}
+        self.listeners = [on_button]
+        self._buttons = {name: _Button(name, self._tell) for name in BUTTONS if name in self._pins}
         self._lock = threading.Lock()  # never held while on_button runs
         self._factory: gpiozero.Factory | None = None
         self._devices: dict[str, gpiozero.GPIODevice] = {}
@@ -81,6 +82,11 @@ class Panel:
         """The cause and likely fix for each part that is out, or under "gpio" if all are."""
         with self._lock:
             return dict(self._problems)
+
+    @property
+    def held(self) -> list[str]:
+        """The buttons that are down."""
+        return [name for name, button in self._buttons.items() if button.pressed]
 
     def set(self, name: str, on: bool) -> None:
         """Switch an LED or the buzzer. One that is out takes this state when it comes back."""
@@ -124,6 +130,10 @@ class Panel:
         if factory is not None:
             with suppress(Exception):
                 factory.close()
+
+    def _tell(self, name: str, pressed: bool) -> None:
+        for listener in self.listeners:
+            listener(name, pressed)
 
     def _have_factory(self) -> bool:
         if self._factory is None:
@@ -185,7 +195,7 @@ class _Button:
         self.silenced = False
         self._name = name
         self._on_button = on_button
-        self._pressed = False
+        self.pressed = False
         self._lock = threading.RLock()
 
     def on_edge(self, _ticks: float, level: int) -> None:
@@ -196,7 +206,7 @@ class _Button:
     def catch_up(self, device: gpiozero.InputDevice) -> Exception | None:
         """Report the present level if it is news. Returns the error if it cannot be read."""
         with suppress(Exception):
-            if device.is_active and not self._pressed:
+            if device.is_active and not self.pressed:
                 time.sleep(SETTLE_S)
         with self._lock:
             try:
@@ -207,8 +217,8 @@ class _Button:
         return failure
 
     def _report(self, pressed: bool) -> None:
-        if pressed != self._pressed and not self.silenced:
-            self._pressed = pressed
+        if pressed != self.pressed and not self.silenced:
+            self.pressed = pressed
             self._on_button(self._name, pressed)
 
 

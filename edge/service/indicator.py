@@ -1,6 +1,7 @@
 """Plays the signals on the panel from the loop's timers, with no thread of its own."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from drivers.panel import Panel
@@ -15,6 +16,9 @@ LAMP_TEST_S = 1
 STEP_BLINK_S = 0.08
 STEP_BLINK_PERIOD_S = 0.25
 MOST_BLINKS_OWED = 12
+# A jammed Help can call nobody. A jammed Cancel silences nothing, and a sleeper may lie on it.
+JAMMED_AFTER_S = {"help": 120, "cancel": 3600}
+JAMMED = "the button is stuck down, so it cannot be pressed; free it, or check its wiring"
 
 
 class Indicator:
@@ -36,12 +40,16 @@ class Indicator:
         self._health = health
         self._condition = condition
         self._playing: dict[str, tuple[Pattern, float]] = dict.fromkeys(PARTS, (OFF, 0))
-        self._held = alarm.held_buttons
+        self._jammed: set[str] = set()
+        self._jam_timers = {name: Timer(loop, partial(self._jam, name)) for name in JAMMED_AFTER_S}
         self._blinks_end = self._lamp_test_end = float("-inf")
         self._timer = Timer(loop, self.refresh)
         self._timer.after(0)
         alarm.on_event.append(self.refresh)
         health.on_fault.append(lambda _part, _cause: self._timer.after(0))
+        panel.listeners.append(loop.posting(self._button_moved))
+        for name in panel.held:
+            self._button_moved(name, pressed=True)
         loop.every(RETRY_S, self._check_panel)
         self._report_problems()
 
@@ -56,7 +64,7 @@ class Indicator:
         self._lamp_test_end = self._clock.monotonic() + LAMP_TEST_S
         self._check_panel()
         self.refresh()
-        return {"problems": self._panel.problems, "held": sorted(self._held)}
+        return {"problems": self._panel.problems, "held": sorted(self._panel.held)}
 
     def refresh(self) -> None:
         now = self._clock.monotonic()
@@ -81,10 +89,23 @@ class Indicator:
                 changes.append(now + seconds)
         self._timer.at(min(changes, default=None))
 
+    def _button_moved(self, name: str, pressed: bool) -> None:
+        if pressed:
+            self._jam_timers[name].after(JAMMED_AFTER_S[name])
+        else:
+            self._jam_timers[name].cancel()
+            self._jammed.discard(name)
+            self._report_problems()
+
+    def _jam(self, name: str) -> None:
+        self._jammed.add(name)
+        self._report_problems()
+
     def _check_panel(self) -> None:
         self._panel.retry()
         self._report_problems()
 
     def _report_problems(self) -> None:
-        problems = (f"{part}: {cause}" for part, cause in self._panel.problems.items())
+        causes = dict.fromkeys(sorted(self._jammed), JAMMED) | self._panel.problems
+        problems = (f"{part}: {cause}" for part, cause in causes.items())
         self._health.report("panel", "; ".join(problems) or None)
