@@ -2,10 +2,8 @@
 
 import logging
 from collections.abc import Callable
-from functools import partial
 
 from edge.config.links import MqttSettings
-from edge.hub.client import BulkClient
 from edge.hub.packets import Published
 from edge.links.mqtt import topics
 from edge.links.mqtt.connection import Connection, LinkState
@@ -20,6 +18,7 @@ LIVE = ("alarm", "availability", "health", "steps", "posture")
 # lasting subscription of a dead hub for someone listening, and hold back its texts.
 KEPT = ("fall", "day", "notice")
 KEEP_S = 7 * 86400
+REREAD_S = 60
 PROBE = f"{topics.ROOT}/probe"
 
 
@@ -46,16 +45,22 @@ class HubLink:
             client_id,
             subscribe=_everyones(*LIVE),
             commands=_everyones("command"),
-            make_client=partial(BulkClient, deliver=deliver, reread=topics.topic("+", "alarm")),
+            bulk=True,
         )
         kept = Plan(
             settings,
             f"{client_id}-k",
             subscribe=_everyones(*KEPT),
-            make_client=partial(BulkClient, deliver=deliver, keep_session_s=KEEP_S),
+            session_expiry_s=KEEP_S,
+            bulk=True,
         )
-        self._live = Connection(live, loop.posting(self._changed), lambda _message: None)
-        self._kept = Connection(kept, loop.posting(self._kept_changed), lambda _message: None)
+
+        def arrived(message: Message) -> None:
+            deliver([(message.topic.encode(), message.payload, message.retained)])
+
+        self._live = Connection(live, loop.posting(self._changed), arrived)
+        self._kept = Connection(kept, loop.posting(self._kept_changed), arrived)
+        loop.every(REREAD_S, lambda: self._live.subscribe(_everyones("alarm")))
 
     def start(self) -> None:
         self._kept.start()

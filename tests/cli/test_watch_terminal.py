@@ -93,7 +93,7 @@ def test_a_thousand_stored_wearables_all_show_with_the_alarm_on_top(broker, subs
 def test_stored_alarms_are_read_again_in_case_the_broker_dropped_one(
     broker, subscriber, monkeypatch
 ):
-    monkeypatch.setattr("edge.hub.client.REREAD_S", 0.1)
+    monkeypatch.setattr(client, "REREAD_S", 0.1)
     raise_alarm(subscriber, "one")
     news = []
     settings = MqttSettings(port=broker.port, keepalive_s=5)

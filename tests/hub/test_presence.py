@@ -103,12 +103,14 @@ def test_a_broker_that_never_stays_is_as_good_as_lost(rig):
     assert not rig.hub.problem()
 
 
-def test_a_refused_subscription_is_not_forgotten_when_the_alarms_are_read_again(rig, monkeypatch):
-    monkeypatch.setattr("edge.hub.client.REREAD_S", 0)
+def test_a_refused_subscription_is_not_forgotten_when_the_alarms_are_read_again(rig):
     with StrictBroker(rig.broker.port, b"/command", hangs_up=False) as strict:
         rig.start(mqtt={"port": strict.port}, connected=False)
-        rig.until(lambda: strict.subscriptions > 10)
-        rig.wait(31)
+        rig.until(lambda: "refused" in rig.hub.link.problem)
+        before = strict.subscriptions
+        rig.wait(61)
+        assert strict.subscriptions > before
+        assert "refused" in rig.hub.link.problem
         assert rig.told() == [("broker-lost", "hub")]
         assert "refused a subscription" in rig.web.posts()[0]["text"]
 

@@ -9,8 +9,10 @@ import trustme
 
 from edge.config.links import MqttSettings
 from edge.demo.broker import local_broker
+from edge.links.mqtt.client import MAX_PACKET_BYTES
 from edge.links.mqtt.connection import Connection
 from edge.links.mqtt.session import Message, Plan, Receipt
+from edge.links.route import Route
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.strict_broker import StrictBroker
 from tests.rigs.subscriber import Subscriber
@@ -241,3 +243,71 @@ def test_a_listener_is_told_that_the_broker_hangs_up_on_its_subscription(broker)
     with StrictBroker(broker.port, b"#") as strict, Client(strict.port, {"subscribe": ("#",)}) as c:
         assert "subscri" in c.wait(up=False).problem
         assert not any(state.up for state in c.states)
+
+
+@pytest.mark.parametrize("hangs_up", [False, True])
+def test_a_forbidden_optional_subscription_is_no_problem_and_spares_the_rest(broker, hangs_up):
+    plan = {"subscribe": (FALL.topic,), "optional": ("forbidden",), "vital": "alarm"}
+    with (
+        StrictBroker(broker.port, b"forbidden", hangs_up=hangs_up) as strict,
+        Client(strict.port, plan) as client,
+    ):
+        assert client.wait(up=True).problem is None
+        client.deliver()
+        assert eventually(lambda: client.messages) == [FALL]
+
+
+@pytest.mark.parametrize("listed", ["subscribe", "optional"])
+def test_an_echo_is_passed_on_only_if_its_topic_is_listened_to(broker, listed):
+    alarm = Message("handrail/a/alarm", b"2")
+    plan = {"confirm": (FALL.topic, alarm.topic), listed: (alarm.topic,)}
+    with Client(broker.port, plan, protocol="3.1.1") as client:
+        client.wait(up=True)
+        assert [client.deliver(FALL), client.deliver(alarm)] == [Receipt.ACCEPTED] * 2
+        assert eventually(lambda: client.messages) == [alarm]
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_a_lasting_session_gets_what_was_sent_while_it_was_away(broker, subscriber, protocol):
+    plan = {"subscribe": (FALL.topic,), "session_expiry_s": 60}
+    with Client(broker.port, plan, protocol=protocol) as client:
+        client.wait(up=True)
+    subscriber.publish(FALL.topic, FALL.payload)
+    with Client(broker.port, plan, protocol=protocol) as client:
+        assert eventually(lambda: client.messages) == [FALL]
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_thousands_of_subscriptions_come_and_go_in_packets_that_the_broker_takes(
+    tmp_path, protocol
+):
+    names = [f"handrail/{n:064}/availability" for n in range(2000)]
+    with (
+        Mosquitto(tmp_path, extra=["max_packet_size 32768"]) as broker,
+        Client(broker.port, protocol=protocol) as client,
+    ):
+        client.wait(up=True)
+        client.connection.subscribe(names)
+        client.connection.unsubscribe(names[:-1])
+        for name in (names[0], names[-1]):
+            client.deliver(Message(name, b"1"))
+        assert eventually(lambda: client.messages) == [Message(names[-1], b"1")]
+        assert len(client.states) == 1
+
+
+def test_paho_still_opens_its_socket_through_our_route(broker):
+    route = Route()
+    with Client(broker.port, {"route": route}) as client:
+        client.wait(up=True)
+    assert route.last_seen, "paho no longer calls _create_socket_connection"
+
+
+def test_paho_still_lets_us_cut_a_huge_message_short(broker, subscriber):
+    with Client(broker.port, {"subscribe": ("#",)}, protocol="3.1.1") as client:
+        client.wait(up=True)
+        subscriber.publish("big", bytes(1_000_000))
+        subscriber.publish("small", b"x")
+        eventually(lambda: len(client.messages) == 2)
+    big, small = client.messages
+    assert len(big.payload) <= 2 * MAX_PACKET_BYTES, "paho no longer uses _sock_recv or _in_packet"
+    assert small == Message("small", b"x")

@@ -2,7 +2,11 @@ from edge.links.mqtt.hang_ups import HangUps
 
 
 def held_for(hang_ups, topic):
-    return sum(hang_ups.is_held(topic, second) for second in range(2000))
+    return hang_ups.held_for(topic, 0)
+
+
+def is_suspect(hang_ups, topic):
+    return not hang_ups.may_overlap({topic, "another"})
 
 
 def test_a_topic_is_held_back_ever_longer_and_the_vital_one_is_not():
@@ -19,9 +23,9 @@ def test_neither_company_nor_a_brokers_restarts_convict_a_topic():
     for _ in range(5):
         hang_ups.hung_up({"fall", "alarm"}, 0)
         hang_ups.hung_up({"alarm"}, 0)
-        assert (hang_ups.is_suspect("alarm"), held_for(hang_ups, "alarm")) == (True, 0)
+        assert (is_suspect(hang_ups, "alarm"), held_for(hang_ups, "alarm")) == (True, 0)
         hang_ups.acknowledged("alarm")
-    assert not hang_ups.is_suspect("alarm")
+    assert not is_suspect(hang_ups, "alarm")
 
 
 def test_only_a_hang_up_that_teaches_something_is_worth_a_quick_reconnection():
@@ -33,4 +37,4 @@ def test_only_a_hang_up_that_teaches_something_is_worth_a_quick_reconnection():
 def test_a_client_with_no_vital_topic_holds_nothing_back():
     hang_ups = HangUps(None)
     assert [hang_ups.hung_up({"probe"}, 0) for _ in range(3)] == [False] * 3
-    assert not hang_ups.is_suspect("probe")
+    assert not is_suspect(hang_ups, "probe")

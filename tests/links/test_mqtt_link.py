@@ -2,7 +2,8 @@
 
 import pytest
 
-from edge.links.mqtt import connection, hang_ups
+from drivers.backoff import Backoff
+from edge.links.mqtt import hang_ups
 from tests.rigs.device import Device
 from tests.rigs.mosquitto import free_port
 from tests.rigs.strict_broker import StrictBroker
@@ -55,7 +56,7 @@ def test_an_answer_arrives_if_commands_are_all_that_may_be_subscribed_to(
 def test_the_subscriptions_come_back_once_the_broker_allows_them(
     tmp_path, broker, subscriber, monkeypatch
 ):
-    monkeypatch.setattr(connection, "FIRST_RESUBSCRIBE_S", 0.5)
+    monkeypatch.setattr(hang_ups, "HOLD", Backoff(2, 2))
     with StrictBroker(broker.port, b"/") as strict, Device(tmp_path, strict.port) as device:
         link = device.service.link
         eventually(lambda: device.on_loop(lambda: link.is_up and link.problem))

@@ -1,17 +1,17 @@
 """The connection on which `watch` listens."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 from edge.cli.broker import plan_for
 from edge.config.links import MqttSettings
-from edge.hub.client import BulkClient
-from edge.hub.packets import Published
 from edge.links.mqtt import topics
 from edge.links.mqtt.connection import Connection, LinkState
 from edge.links.mqtt.session import Message
+
+REREAD_S = 60
 
 
 @contextlib.contextmanager
@@ -22,23 +22,25 @@ def listening(
     *,
     alarms_first: bool = False,
 ) -> Iterator[Connection]:
-    """`alarms_first` reads as the hub does: fast enough that no backlog holds an alarm up, and the
-    stored alarms again now and then, in case the broker dropped one. Each may be heard twice."""
-
-    def deliver(batch: list[Published]) -> None:
-        for topic, payload, retained in batch:
-            on_news(Message(topic.decode(errors="replace"), payload, retained))
-
+    """`alarms_first` asks for the stored alarms before the rest, and again now and then, in case
+    the broker dropped one. Each may be heard twice."""
     everything, alarms = (
         tuple(topics.topic(device, leaf) for device in devices or ["+"]) for leaf in ("+", "alarm")
     )
     plan = plan_for(settings, everything)
     if alarms_first:
-        client = partial(BulkClient, deliver=deliver, reread=None if devices else alarms[0])
-        plan = replace(plan, subscribe=alarms + everything, make_client=client)
-    connection = Connection(plan, on_news, on_news)
+        plan = replace(plan, subscribe=alarms + everything, bulk=True)
+    connection, closed = Connection(plan, on_news, on_news), threading.Event()
+
+    def reread() -> None:
+        while not closed.wait(REREAD_S):
+            connection.subscribe(alarms)
+
     connection.start()
+    if alarms_first:
+        threading.Thread(target=reread, name="reread", daemon=True).start()
     try:
         yield connection
     finally:
+        closed.set()
         connection.close()

@@ -3,17 +3,17 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
+from drivers.backoff import Backoff
 from edge.links.mqtt.hang_ups import HangUps
 from edge.links.mqtt.session import (
     Done,
     Message,
     Plan,
     Receipt,
-    Scope,
     Session,
     SessionError,
     SilenceError,
@@ -22,16 +22,16 @@ from edge.links.route import describe_failure
 
 log = logging.getLogger(__name__)
 
-FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 8.0
+RETRY = Backoff(0.25, LONGEST_RETRY_S)
 STABLE_S = 10.0
-FIRST_RESUBSCRIBE_S = 30.0
-LONGEST_RESUBSCRIBE_S = 900.0
 # So many times, a broker that has spoken MQTT 5 and is now silent is taken to have stalled.
-SILENCES_EXCUSED = 10
+V5_RETRIES = 10
 
 
 class LinkState(NamedTuple):
+    """Whether a connection is up, what is wrong with it, and its version of MQTT."""
+
     up: bool
     problem: str | None = None
     version: str | None = None
@@ -45,7 +45,7 @@ def _shielded(callback: Callable[..., object], *args: object) -> None:
 
 
 class Connection:
-    """Callbacks come on the connection's own thread. Its methods are safe from any thread."""
+    """An MQTT client that reconnects. Callbacks come on its thread; any thread may call it."""
 
     def __init__(
         self,
@@ -58,9 +58,8 @@ class Connection:
         self._on_message = partial(_shielded, on_message)
         self._session: Session | None = None
         self._closing = False
-        self._excuses = 0
+        self._v5_retries_left = 0
         self._hang_ups = HangUps(plan.vital)
-        self._resubscribe_s = FIRST_RESUBSCRIBE_S
         self._hurry = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
@@ -72,6 +71,19 @@ class Connection:
         session = self._session
         if not session or not session.submit(message, partial(_shielded, done)):
             done(Receipt.LOST)
+
+    def subscribe(self, filters: Iterable[str]) -> None:
+        """For this session only: the next starts from the plan. Does nothing while it is down.
+
+        Subscribing again makes the broker send what it has stored again.
+        """
+        if session := self._session:
+            session.set_subscribed(list(filters), True)
+
+    def unsubscribe(self, filters: Iterable[str]) -> None:
+        """The reverse of `subscribe`. The broker gets all requests in the order of the calls."""
+        if session := self._session:
+            session.set_subscribed(list(filters), False)
 
     def hurry(self) -> None:
         """Cut short the wait before the next attempt to connect."""
@@ -86,44 +98,36 @@ class Connection:
                 self._thread.join(wait_s)
 
     def _run(self) -> None:
-        pause = FIRST_RETRY_S
+        failures = 0
         while not self._closing:
-            began = time.monotonic()
+            began, before = time.monotonic(), self._session
             problem = self._attempt()
             if self._closing:
                 return
             self._on_state(LinkState(up=False, problem=problem))
             last, lasted = self._session, time.monotonic() - began > STABLE_S
-            if last and last.up and (lasted or last.has_narrowed_hang_ups):
-                pause = FIRST_RETRY_S
-            self._hurry.wait(pause)
+            if last and last is not before and ((last.up and lasted) or last.has_narrowed_hang_ups):
+                failures = 0
+            self._hurry.wait(RETRY.pause(failures))
             self._hurry.clear()
-            pause = min(2 * pause, LONGEST_RETRY_S)
+            failures += 1
 
     def _attempt(self) -> str:
         """Hold a session for as long as it lasts, and return why it ended."""
-        for scope in self._plan.scopes:
-            problem, failed_to_subscribe = self._try_versions(scope)
-            if self._closing or not failed_to_subscribe:
-                return problem
-        return f"{problem} when asked for a subscription; check its access rules"
-
-    def _try_versions(self, scope: Scope) -> tuple[str, bool]:
-        """Why the last session ended, and whether none got further than asking to subscribe."""
         wanted = self._plan.settings.protocol
-        failed_to_subscribe = False
         # Each attempt starts from 5 again, so one bad moment does not cost its reason codes.
         for version in ("5", "3.1.1") if wanted == "auto" else (wanted,):
             session, problem, try_older = None, "reconnecting", False
             try:
-                session = Session(
-                    self._plan, version, scope, self._hang_ups, self._up, self._on_message
-                )
-                self._hold(session, scope)
+                session = Session(self._plan, version, self._hang_ups, self._up, self._on_message)
+                self._session = session
+                if self._closing:
+                    session.leave()
+                session.run()
             except SessionError as error:
                 problem, try_older = str(error), error.try_older
-                if isinstance(error, SilenceError) and self._excuses:
-                    self._excuses -= 1
+                if isinstance(error, SilenceError) and self._v5_retries_left:
+                    self._v5_retries_left -= 1
                     try_older = False
             except OSError as error:
                 problem = describe_failure(error)
@@ -132,32 +136,12 @@ class Connection:
                 problem = f"the session failed with {type(error).__name__}"
                 try_older = session is not None and not session.up
                 log.debug("MQTT session failed", exc_info=True)
-            if session:
-                failed_to_subscribe |= session.is_subscribing
-                failed_to_subscribe &= not session.up
             if self._closing or not try_older:
                 break
-        return problem, failed_to_subscribe
-
-    def _hold(self, session: Session, scope: Scope) -> None:
-        self._session = session
-        if self._closing:
-            session.leave()
-        # A session that lacks subscriptions makes way now and then for another try at all of them.
-        expiry = threading.Timer(self._resubscribe_s, session.leave)
-        expiry.daemon = True
-        if scope is not Scope.ALL:
-            expiry.start()
-        try:
-            session.run()
-        finally:
-            expiry.cancel()
-            if session.up:
-                longer_s = min(2 * self._resubscribe_s, LONGEST_RESUBSCRIBE_S)
-                self._resubscribe_s = FIRST_RESUBSCRIBE_S if scope is Scope.ALL else longer_s
+        return problem
 
     def _up(self) -> None:
         session = self._session
         assert session
-        self._excuses = SILENCES_EXCUSED if session.version == "5" else 0
+        self._v5_retries_left = V5_RETRIES if session.version == "5" else 0
         self._on_state(LinkState(up=True, problem=session.problem, version=session.version))

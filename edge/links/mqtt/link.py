@@ -9,7 +9,7 @@ from functools import partial
 from edge.config.links import MqttSettings
 from edge.links.mqtt import topics
 from edge.links.mqtt.connection import Connection, LinkState
-from edge.links.mqtt.session import Message, Plan, Receipt, Scope
+from edge.links.mqtt.session import Message, Plan, Receipt
 from edge.links.route import Route
 from edge.loop import Loop, Timer
 from edge.store import Entry, Outbox, Priority, Store
@@ -43,7 +43,6 @@ class MqttLink:
             client_id=f"handrail-{device}",
             commands=(self.topic("command"),),
             confirm=(self.topic("fall"), self.topic("alarm")),
-            scopes=tuple(Scope),
             vital=self.topic("alarm"),
             will=Message(self.topic("availability"), topics.OFFLINE.encode(), retained=True),
             route=route,

@@ -1,18 +1,18 @@
 """One MQTT session, from connecting to its end, on the thread that calls `run`.
 
 paho's traps are avoided by construction. Each session has a new client, so paho never queues or
-resends anything by itself. Only this thread calls paho, and paho's callbacks only take notes, so
+resends anything by itself. Only this thread calls paho, and paho's callbacks only queue events, so
 there is no lock to share with it and no exception to kill its loop.
 """
 
 import contextlib
+import logging
 import select
 import socket
-import ssl
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
@@ -29,15 +29,26 @@ from edge.links.mqtt.client import MAX_PACKET_BYTES, Client, tls_context
 from edge.links.mqtt.hang_ups import HangUps
 from edge.links.route import Route
 
+log = logging.getLogger(__name__)
+
 # Unasked, Mosquitto allows 20. It drops what it can neither send nor queue, such as the stored
 # state of 1,000 wearables, and 2.0.11 never frees the place of a message that was too large.
 MOST_IN_FLIGHT = 65535
 NO_SUBSCRIBERS = 16
 # A broker that has no MQTT 5 may say that the packet or the client's id is bad, or not say why.
 OLD_BROKERS_REFUSALS = range(128, 134)
+# Keeps a packet under the 32 KiB that the hub's broker takes.
+FILTERS_PER_PACKET = 250
+
+# A plan's subscriptions are asked for in groups, so that a hang-up on one spares the others.
+COMMANDS = "the subscription to commands"
+REQUIRED = "a subscription"
+OPTIONAL = "an optional subscription"
 
 
 class Receipt(Enum):
+    """What became of a published message."""
+
     ACCEPTED = "accepted"
     UNHEARD = "accepted, but nobody is subscribed"
     REFUSED = "refused by the broker's access rules"
@@ -55,6 +66,8 @@ class Receipt(Enum):
 
 
 class Message(NamedTuple):
+    """An MQTT message, on its way in or out."""
+
     topic: str
     payload: bytes
     retained: bool = False
@@ -63,16 +76,10 @@ class Message(NamedTuple):
 Done = Callable[[Receipt], object]
 
 
-class Scope(Enum):
-    """Which of a plan's subscriptions a session asks for. The value says what that costs."""
-
-    ALL = None
-    COMMANDS = "the broker hangs up on a subscription, so only commands are subscribed to"
-    NOTHING = "the broker hangs up on subscriptions, so no command can arrive"
-
-
 @dataclass(frozen=True)
 class Plan:
+    """Whom a connection connects to, as whom, and what each of its sessions subscribes to."""
+
     settings: MqttSettings
     client_id: str
     subscribe: tuple[str, ...] = ()
@@ -81,80 +88,114 @@ class Plan:
     """Subscriptions on which MQTT 5 also marks a live message that was sent to be retained."""
     confirm: tuple[str, ...] = ()
     """3.1.1 acknowledges even what it refuses, so these count only once they have come back."""
-    scopes: tuple[Scope, ...] = (Scope.ALL,)
-    """Tried in turn, for a client that would rather publish unhearing than not connect."""
+    optional: tuple[str, ...] = ()
+    """Subscriptions whose refusal, or a hang-up on them, is only logged."""
     vital: str | None = None
-    """A topic that must get out even if the broker hangs up on others."""
+    """A topic that must get out even if the broker hangs up on others, or on subscriptions."""
     will: Message | None = None
     route: Route = field(default_factory=Route)
     patience_s: float = 6
     """How long the broker may owe an answer. Keepalive alone takes far longer to notice."""
-    make_client: Callable[..., Client] = Client
-    """The hub has a client of its own, which reads faster."""
+    session_expiry_s: int = 0
+    """How long the broker keeps messages for us while we are away. 3.1.1 leaves that to it."""
+    bulk: bool = False
+    """For a listener to many wearables. Messages may then come before the link is said to be up."""
+
+    @property
+    def subscription_qos(self) -> int:
+        """Unless the session lasts, QoS 1 adds only a queue at the broker, which a burst fills."""
+        return 0 if self.bulk and not self.session_expiry_s else 1
 
 
 class SessionError(Exception):
+    """Why a session ended, and whether an older version of MQTT might do better."""
+
     def __init__(self, cause: str, *, try_older: bool = False) -> None:
         super().__init__(cause)
         self.try_older = try_older
 
 
 class SilenceError(SessionError):
-    pass
+    """The broker has owed an answer for too long."""
 
 
 @dataclass
-class _Pending:
+class _Publication:
     message: Message
     done: Done
     needs_echo: bool = False
     echo_due: float | None = None
 
+    @property
+    def name(self) -> str:
+        return self.message.topic
+
+
+class _Subscription(NamedTuple):
+    name: str
+    filters: Sequence[str]
+    is_wanted: bool = True
+
 
 class Session:
+    """One connection to the broker. Only `submit`, `set_subscribed` and `leave` are thread-safe."""
+
     def __init__(
         self,
         plan: Plan,
         version: str,
-        scope: Scope,
         hang_ups: HangUps,
         on_up: Callable[[], None],
         on_message: Callable[[Message], None],
     ) -> None:
+        """`on_up` is called again whenever `problem` changes."""
         self.version = version
         self.up = False
-        self.is_subscribing = False
-        self.problem: str | None = scope.value
+        self.problem: str | None = None
         """What is wrong with it, although it is up."""
         self.has_narrowed_hang_ups = False
-        self._scope = scope
         self._hang_ups = hang_ups
         self._plan = plan
         self._on_up = on_up
         self._on_message = on_message
-        self._notes: deque[Callable[[], None]] = deque()
+        self._events: deque[Callable[[], None]] = deque()
         self._early: deque[Message] = deque(maxlen=MOST_IN_FLIGHT)
-        self._pending: dict[int, _Pending] = {}
+        self._pending: dict[int, _Publication] = {}
+        self._subscribing: dict[int, _Subscription] = {}
+        self._held: dict[str, _Subscription] = {}
+        self._refused: set[str] = set()
+        self._opening = 0
+        """How many of the plan's requests to subscribe have yet to be settled."""
         self._owed_since: float | None = None
-        self._farewell = "the broker closed the connection"
+        self._end_cause = "the broker closed the connection"
         self._echoed = plan.confirm if version == "3.1.1" else ()
+        self._only_echoed = set(self._echoed) - {*plan.subscribe, *plan.optional}
 
         # Shared with other threads.
         self._lock = threading.Lock()
-        self._submitted: deque[_Pending] = deque()
+        self._submitted: deque[_Publication | _Subscription] = deque()
+        self._is_connected = False
         self._leaving = False
         self._ended = False
         self._wake_in, self._wake_out = socket.socketpair()
         self._wake_out.setblocking(False)
 
     def submit(self, message: Message, done: Done) -> bool:
-        """Publish at QoS 1, from any thread. If this returns True, `done` is called once."""
+        """Publish at QoS 1. If this returns True, `done` is called once."""
         with self._lock:
             if self._ended or not self.up:
                 return False
-            self._submitted.append(_Pending(message, done, message.topic in self._echoed))
+            self._submitted.append(_Publication(message, done, message.topic in self._echoed))
             self._wake()
         return True
+
+    def set_subscribed(self, filters: Sequence[str], is_wanted: bool) -> None:
+        with self._lock:
+            if self._is_connected and not self._ended:
+                for at in range(0, len(filters), FILTERS_PER_PACKET):
+                    some = filters[at : at + FILTERS_PER_PACKET]
+                    self._submitted.append(_Subscription(some[0], some, is_wanted))
+                self._wake()
 
     def leave(self) -> None:
         """End cleanly, without the will, once what was submitted has been acknowledged."""
@@ -171,7 +212,7 @@ class Session:
         client = self._new_client()
         try:
             self._connect(client)
-            while not self._leaving or self._submitted or self._awaits_acknowledgement():
+            while not self._leaving or self._submitted or self._unacknowledged():
                 self._turn(client)
             client.disconnect()
         finally:
@@ -179,23 +220,24 @@ class Session:
 
     def _new_client(self) -> Client:
         protocol = MQTTProtocolVersion.MQTTv5 if self.version == "5" else paho.MQTTv311
-        client = self._plan.make_client(
+        client = Client(
             CallbackAPIVersion.VERSION2,
             self._plan.client_id,
+            clean_session=None if self.version == "5" else not self._plan.session_expiry_s,
             protocol=protocol,
             reconnect_on_failure=False,
         )
         client.route = self._plan.route
         client.connect_timeout = self._plan.patience_s
 
-        def noting(handler: Callable[..., None]) -> Callable[..., None]:
-            return lambda _client, _data, *args: self._notes.append(lambda: handler(client, *args))
+        def queued(handler: Callable[..., None]) -> Callable[..., None]:
+            return lambda _client, _data, *args: self._events.append(lambda: handler(*args))
 
-        client.on_connect = noting(self._connected)
-        client.on_subscribe = noting(self._subscribed)
-        client.on_publish = noting(self._acknowledged)
-        client.on_message = noting(self._received)
-        client.on_disconnect = noting(self._disconnected)
+        client.on_connect = queued(self._connected)
+        client.on_subscribe = client.on_unsubscribe = queued(self._subscribed)
+        client.on_publish = queued(self._acknowledged)
+        client.on_message = queued(self._received)
+        client.on_disconnect = queued(self._disconnected)
         return client
 
     def _connect(self, client: Client) -> None:
@@ -212,65 +254,106 @@ class Session:
                 ) from None
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retained)
-        properties = None
-        if self.version == "5":
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.MaximumPacketSize = MAX_PACKET_BYTES
-            properties.ReceiveMaximum = MOST_IN_FLIGHT
-        client.connect(*settings.address, keepalive=settings.keepalive_s, properties=properties)
+        options = self._v5_options() if self.version == "5" else {}
+        client.connect(*settings.address, keepalive=settings.keepalive_s, **options)
         self._owed_since = time.monotonic()
 
+    def _v5_options(self) -> dict[str, Any]:
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.ReceiveMaximum = MOST_IN_FLIGHT
+        if self._plan.session_expiry_s:
+            # With no limit on size, as enough messages withheld would jam a lasting session.
+            properties.SessionExpiryInterval = self._plan.session_expiry_s
+        else:
+            properties.MaximumPacketSize = MAX_PACKET_BYTES
+        return {"properties": properties, "clean_start": not self._plan.session_expiry_s}
+
     def _turn(self, client: Client) -> None:
-        while self._submitted and self._may_go(self._submitted[0].message.topic):
-            self._publish(client, self._submitted.popleft())
+        for name in [name for name in self._held if not self._held_for(name)]:
+            self._submitted.append(self._held.pop(name))
+        while self._submitted and self._may_send(self._submitted[0].name):
+            request = self._submitted.popleft()
+            if isinstance(request, _Publication):
+                self._publish(client, request)
+            else:
+                self._subscribe(client, request)
         self._exchange(client)
-        while self._notes:
-            self._notes.popleft()()
+        while self._events:
+            self._events.popleft()()
         if client.socket() is None:
-            owed = self._unacknowledged()
-            self.has_narrowed_hang_ups = self._hang_ups.hung_up(owed, time.monotonic())
-            raise SessionError(self._farewell, try_older=not self.up)
+            raise self._hung_up()
         self._check_deadlines()
 
-    def _may_go(self, topic: str) -> bool:
-        """A suspect topic goes alone, so that a hang-up can be pinned on it."""
-        if not self._hang_ups.has_suspects:
-            return True
-        topics = self._unacknowledged() | {topic}
-        return len(topics) == 1 or not any(map(self._hang_ups.is_suspect, topics))
+    def _may_send(self, name: str) -> bool:
+        return not self._plan.vital or self._hang_ups.may_overlap(self._unacknowledged() | {name})
 
-    def _publish(self, client: Client, pending: _Pending) -> None:
+    def _held_for(self, name: str) -> float:
+        return self._hang_ups.held_for(name, time.monotonic())
+
+    def _hung_up(self) -> SessionError:
+        owed = self._unacknowledged()
+        self.has_narrowed_hang_ups = self._hang_ups.hung_up(owed, time.monotonic())
+        cause = self._end_cause
+        if self._opening:
+            cause += " when asked for a subscription; check its access rules"
+        return SessionError(cause, try_older=not self.up and not any(map(self._held_for, owed)))
+
+    def _publish(self, client: Client, pending: _Publication) -> None:
         topic, payload, retained = pending.message
-        if self._hang_ups.is_held(topic, time.monotonic()):
+        if self._held_for(topic):
             pending.done(Receipt.HELD)
             return
         self._pending[client.publish(topic, payload, qos=1, retain=retained).mid] = pending
+        self._owed_since = self._owed_since or time.monotonic()
+
+    def _subscribe(self, client: Client, request: _Subscription) -> None:
+        if self._held_for(request.name):
+            self._held[request.name] = request
+            self._subscription_settled()
+            return
+        qos, names = self._plan.subscription_qos, request.filters
+        if not request.is_wanted:
+            _, mid = client.unsubscribe(list(names))
+        elif self.version == "5":
+            # A filter that stands in for one of `commands` must behave as that does.
+            is_command = any(paho.topic_matches_sub(c, names[0]) for c in self._plan.commands)
+            options = SubscribeOptions(qos=qos, retainAsPublished=is_command)
+            _, mid = client.subscribe([(name, options) for name in names])
+        else:
+            _, mid = client.subscribe([(name, qos) for name in names])
+        self._subscribing[mid or 0] = request
         self._owed_since = self._owed_since or time.monotonic()
 
     def _exchange(self, client: Client) -> None:
         link: Any = client.socket()
         if link is None:
             return
-        buffered = isinstance(link, ssl.SSLSocket) and link.pending() > 0
-        busy = self._pending or self._owed_since
-        timeout = 0 if buffered else 0.5 if busy else self._plan.settings.keepalive_s / 4
-        poller = select.poll()
-        poller.register(link, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
-        poller.register(self._wake_in, select.POLLIN)
-        ready = dict(poller.poll(timeout * 1000))
-        if self._wake_in.fileno() in ready:
-            self._wake_in.recv(4096)
-        if buffered or link.fileno() in ready:
+        if client.has_unread or self._wait_for(link, client.want_write()):
             client.loop_read()
         if client.want_write():
             client.loop_write()
         client.loop_misc()
 
-    def _awaits_acknowledgement(self) -> bool:
-        return any(pending.echo_due is None for pending in self._pending.values())
+    def _wait_for(self, link: socket.socket, wants_write: bool) -> bool:
+        """Sleep until there is something to do, and return whether that is to read."""
+        busy = self._pending or self._owed_since
+        longest_s = 0.5 if busy else self._plan.settings.keepalive_s / 4
+        poller = select.poll()
+        poller.register(link, select.POLLIN | (select.POLLOUT if wants_write else 0))
+        poller.register(self._wake_in, select.POLLIN)
+        ready = dict(poller.poll(1000 * min([longest_s, *map(self._held_for, self._held)])))
+        if self._wake_in.fileno() in ready:
+            self._wake_in.recv(4096)
+        return link.fileno() in ready
 
     def _unacknowledged(self) -> set[str]:
-        return {each.message.topic for each in self._pending.values() if each.echo_due is None}
+        topics = {each.name for each in self._pending.values() if each.echo_due is None}
+        return topics | {each.name for each in self._subscribing.values()}
+
+    def _answered(self, name: str) -> None:
+        self._hang_ups.acknowledged(name)
+        is_owed = self._subscribing or any(p.echo_due is None for p in self._pending.values())
+        self._owed_since = time.monotonic() if is_owed else None
 
     def _check_deadlines(self) -> None:
         now = time.monotonic()
@@ -280,44 +363,53 @@ class Session:
             if pending.echo_due and now > pending.echo_due:
                 self._pending.pop(mid).done(Receipt.UNCONFIRMED)
 
-    def _connected(self, client: Client, _flags: object, reason: ReasonCode, _: object) -> None:
+    def _connected(self, _flags: object, reason: ReasonCode, _: object) -> None:
         if reason.is_failure:
             cause = f"the broker refused the connection: {reason}"
             raise SessionError(cause, try_older=reason.value in OLD_BROKERS_REFUSALS)
-        names = {
-            Scope.ALL: (*self._plan.subscribe, *self._plan.commands, *self._echoed),
-            Scope.COMMANDS: self._plan.commands,
-            Scope.NOTHING: (),
-        }[self._scope]
-        self.is_subscribing = True
-        if not names:
-            self._subscribed(client, 0, [], None)
-        elif self.version == "5":
-            client.subscribe(
-                [
-                    (name, SubscribeOptions(qos=1, retainAsPublished=name in self._plan.commands))
-                    for name in names
-                ]
-            )
-        else:
-            client.subscribe([(name, 1) for name in names])
+        plan = self._plan
+        required = list(dict.fromkeys([*plan.subscribe, *self._echoed]))
+        optional = [name for name in plan.optional if name not in required]
+        groups = [(COMMANDS, plan.commands), (REQUIRED, required), (OPTIONAL, optional)]
+        if plan.bulk:
+            # Mosquitto drops the stored messages of one request that do not fit in its queue.
+            groups[1:2] = [(REQUIRED, [name]) for name in required]
+        requests = [_Subscription(name, filters) for name, filters in groups if filters]
+        self._owed_since, self._opening = None, len(requests)
+        with self._lock:
+            self._submitted.extend(requests)
+            self._is_connected = True
+        if not requests:
+            self._subscription_settled()
 
-    def _subscribed(self, _client: Client, _mid: int, codes: list[ReasonCode], _: object) -> None:
-        if any(code.is_failure for code in codes):
-            self.problem = "the broker's access rules refused a subscription"
-        elif self.up:
-            # A client may renew one subscription, which says nothing of the others.
-            return
-        self._owed_since = None
-        self.is_subscribing = False
-        self.up = True
-        self._on_up()
-        while self._early:
-            self._on_message(self._early.popleft())
+    def _subscribed(self, mid: int, codes: list[ReasonCode], _: object) -> None:
+        request = self._subscribing.pop(mid)
+        self._answered(request.name)
+        self._refused.difference_update(request.filters)
+        for name, code in zip(request.filters, codes, strict=False):
+            if code.is_failure and request.name == OPTIONAL:
+                log.info("the broker's access rules refused the subscription to %s", name)
+            elif code.is_failure and request.is_wanted:
+                self._refused.add(name)
+        self._subscription_settled()
 
-    def _acknowledged(self, _client: Client, mid: int, reason: ReasonCode, _: object) -> None:
+    def _subscription_settled(self) -> None:
+        self._opening = max(0, self._opening - 1)
+        problem = None
+        if COMMANDS in self._held:
+            problem = "the broker hangs up on subscriptions, so no command can arrive"
+        elif REQUIRED in self._held:
+            problem = "the broker hangs up on a subscription, so only commands are subscribed to"
+        elif self._refused:
+            problem = "the broker's access rules refused a subscription"
+        if not self._opening and (not self.up or problem != self.problem):
+            self.up, self.problem = True, problem
+            self._on_up()
+            while self._early:
+                self._on_message(self._early.popleft())
+
+    def _acknowledged(self, mid: int, reason: ReasonCode, _: object) -> None:
         pending = self._pending[mid]
-        self._hang_ups.acknowledged(pending.message.topic)
         if pending.needs_echo:
             pending.echo_due = time.monotonic() + self._plan.patience_s
         elif reason.is_failure:
@@ -325,14 +417,20 @@ class Session:
         else:
             unheard = reason.value == NO_SUBSCRIBERS
             self._pending.pop(mid).done(Receipt.UNHEARD if unheard else Receipt.ACCEPTED)
-        self._owed_since = time.monotonic() if self._awaits_acknowledgement() else None
+        self._answered(pending.name)
 
-    def _received(self, _client: Client, packet: paho.MQTTMessage) -> None:
+    def _received(self, packet: paho.MQTTMessage) -> None:
         message = Message(packet.topic, bytes(packet.payload), bool(packet.retain))
-        if message.topic not in self._echoed:
+        if self._plan.bulk and self._owed_since:
+            # The answer may be behind a long backlog.
+            self._owed_since = time.monotonic()
+        if message.topic in self._echoed:
+            self._confirm(message)
+        if message.topic not in self._only_echoed:
             # A broker may send what it has stored before it acknowledges the subscription.
-            (self._on_message if self.up else self._early.append)(message)
-            return
+            (self._on_message if self.up or self._plan.bulk else self._early.append)(message)
+
+    def _confirm(self, message: Message) -> None:
         for mid, pending in self._pending.items():
             if pending.needs_echo and pending.message[:2] == message[:2]:
                 pending.needs_echo = False
@@ -340,11 +438,11 @@ class Session:
                     self._pending.pop(mid).done(Receipt.ACCEPTED)
                 return
 
-    def _disconnected(self, _client: Client, flags: Any, reason: ReasonCode, _: object) -> None:
+    def _disconnected(self, flags: Any, reason: ReasonCode, _: object) -> None:
         if flags.is_disconnect_packet_from_server:
-            self._farewell = f"the broker ended the session: {reason}"
+            self._end_cause = f"the broker ended the session: {reason}"
         elif reason == "Keep alive timeout":
-            self._farewell = "the broker has stopped answering"
+            self._end_cause = "the broker has stopped answering"
 
     def _end(self, client: Client) -> None:
         with self._lock:
@@ -354,4 +452,5 @@ class Session:
         if link := client.socket():
             link.close()
         for pending in (*self._pending.values(), *self._submitted):
-            pending.done(Receipt.LOST)
+            if isinstance(pending, _Publication):
+                pending.done(Receipt.LOST)
