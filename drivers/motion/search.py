@@ -1,21 +1,27 @@
 """The supported chips, and how one is found."""
 
 import threading
-from collections.abc import Mapping
 
 from drivers.buses import Buses
 from drivers.clock import Clock
+from drivers.discovery import subclasses_in
 from drivers.errors import SensorError, SensorFaultError, SensorSettingError
+from drivers.motion import chips
 from drivers.motion.chip import Chip
-from drivers.motion.chips.adxl355 import Adxl355
-from drivers.motion.chips.lsm303dlhc import Lsm303dlhc
-from drivers.motion.chips.mpu6050 import Mpu6050
 from drivers.motion.sensor import SensorRequest
 from drivers.ports import Place
 
 MAX_BUS = 32767
-# In the order of the search. SPI is last, as it has no addresses to keep other devices out.
-CHIPS: Mapping[str, type[Chip]] = {chip.name: chip for chip in (Mpu6050, Lsm303dlhc, Adxl355)}
+
+
+def _search_order(chip: type[Chip]) -> tuple[bool, bool]:
+    """SPI is last, as it has no addresses to keep other devices out. A gyroscope is preferred."""
+    return not chip.addresses, not chip.gyro_ranges_dps
+
+
+CHIPS: dict[str, type[Chip]] = {
+    chip.name: chip for chip in sorted(subclasses_in(chips, Chip).values(), key=_search_order)
+}
 
 
 class Claims:
@@ -35,7 +41,8 @@ class Claims:
                 del self._owners[place]
 
 
-def _chips_for(request: SensorRequest) -> list[type[Chip]]:
+def chips_for(request: SensorRequest) -> list[type[Chip]]:
+    """The chips that the request allows, in the order of the search."""
     if request.chip == "auto":
         return list(CHIPS.values())
     if request.chip not in CHIPS:
@@ -51,7 +58,7 @@ def check_request(request: SensorRequest) -> None:
         if not 0 <= number <= MAX_BUS:
             raise SensorSettingError(f"a bus or SPI device is 0 to {MAX_BUS}, not {number}")
     refusals = []
-    for chip in _chips_for(request):
+    for chip in chips_for(request):
         try:
             chip.check(request)
         except SensorSettingError as refusal:
@@ -73,7 +80,7 @@ class Search:
         self._request, self._claims = request, claims
         self._candidates = [
             chip(request, place, buses, clock)
-            for chip in _chips_for(request)
+            for chip in chips_for(request)
             for place in chip.places(request)
         ]
         first = self._candidates[0].place

@@ -7,21 +7,14 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from drivers.clock import Clock
-from drivers.sim.chips.adxl355 import Adxl355Twin
-from drivers.sim.chips.lsm303dlhc import (
-    MAGNETOMETER_ADDRESS,
-    MAGNETOMETER_REGISTERS,
-    Lsm303dlhcTwin,
-)
-from drivers.sim.chips.mpu6050 import Mpu6050Twin
+from drivers.discovery import subclasses_in
+from drivers.sim import chips
 from drivers.sim.motion import Motion
 from drivers.sim.twin import Twin
 
-TWINS: Mapping[str, type[Twin]] = {
-    "mpu6050": Mpu6050Twin,
-    "lsm303dlhc": Lsm303dlhcTwin,
-    "adxl355": Adxl355Twin,
-}
+TWINS: Mapping[str, type[Twin]] = subclasses_in(chips, Twin)
+DEFAULT_TWIN = "mpu6050"
+"""Stands in for the chip "auto"."""
 NACK = 121
 MAX_I2C_BYTES, MAX_SPI_BYTES = 8192, 4096
 
@@ -94,8 +87,8 @@ class SimulatedBuses:
             self._spi[spi_bus, spi_device] = twin
         else:
             self.attach_i2c(address or twin.address, twin, i2c_bus)
-        if isinstance(twin, Lsm303dlhcTwin):
-            self.attach_i2c(MAGNETOMETER_ADDRESS, RegisterFile(MAGNETOMETER_REGISTERS), i2c_bus)
+        for other_address, registers in twin.companions.items():
+            self.attach_i2c(other_address, RegisterFile(registers), i2c_bus)
         return twin
 
     def attach_i2c(self, address: int, device: Device, bus: int = 1) -> None:
@@ -195,5 +188,5 @@ def simulated_buses(
 ) -> SimulatedBuses:
     """Buses with one twin, `twins[0]`; "auto" gives an MPU-6050. `options` are those of `add`."""
     buses = SimulatedBuses(clock, i2c_hz=i2c_hz, spi_idle=spi_idle)
-    buses.add("mpu6050" if chip == "auto" else chip, motion, **options)
+    buses.add(DEFAULT_TWIN if chip == "auto" else chip, motion, **options)
     return buses

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -51,6 +51,8 @@ class Twin(ABC):
 
     address: ClassVar[int | None]
     """Its usual I2C address, or None on SPI."""
+    companions: ClassVar[Mapping[int, bytes]] = {}
+    """The registers of other devices in the same package, by I2C address."""
 
     def __init__(
         self, motion: Motion, *, seed: int = 0, clock_error: float = 0.0, noise: float = 1.0

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from drivers.errors import SensorSettingError
-from drivers.motion.search import CHIPS, check_request
+from drivers.motion.search import CHIPS, check_request, chips_for
 from drivers.motion.sensor import SensorRequest
 from edge.config.fields import RefusalError, as_table, setting
 from edge.detect.methods import PLUGIN_KINDS, Method, built_in, names_of
 from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ, UP_AXES
 from edge.errors import InputError, suggest
+
+_RANGES_G = [each for chip in CHIPS.values() for each in chip.ranges_g]
+_RANGES_DPS = [each for chip in CHIPS.values() for each in chip.gyro_ranges_dps]
 
 
 @dataclass(frozen=True)
@@ -21,9 +24,9 @@ class SensorSettings:
     spi_bus: int = setting(0, between=(0, 255))
     spi_device: int = setting(0, between=(0, 255))
     rate_hz: float | None = setting(None, between=(MIN_RATE_HZ, MAX_RATE_HZ))
-    range_g: int | None = setting(None, between=(2, 16))
+    range_g: int | None = setting(None, between=(min(_RANGES_G), max(_RANGES_G)))
     gyro: bool = True
-    gyro_range_dps: int | None = setting(None, between=(250, 2000))
+    gyro_range_dps: int | None = setting(None, between=(min(_RANGES_DPS), max(_RANGES_DPS)))
     up: str = setting("auto", choices=tuple(UP_AXES))
 
     def __post_init__(self) -> None:
@@ -34,7 +37,7 @@ class SensorSettings:
 
     @property
     def may_have_gyro(self) -> bool:
-        return self.gyro and self.chip in ("auto", "mpu6050")
+        return self.gyro and any(chip.gyro_ranges_dps for chip in chips_for(self.request()))
 
     def request(self) -> SensorRequest:
         return SensorRequest(**{key: value for key, value in vars(self).items() if key != "up"})

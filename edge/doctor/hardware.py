@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from drivers.buses import Buses, I2cBus, SpiDevice
+from drivers.motion.search import chips_for
 from drivers.panel import BUTTONS, OUTPUTS
 from edge.config import Settings
 from edge.doctor.facts import Entry, Facts
@@ -31,7 +32,7 @@ _MODEM_FIXES = {
 def buses(settings: Settings, buses: Buses) -> Iterator[Finding]:
     wanted: dict[str, Callable[[], I2cBus | SpiDevice]] = {}
     for sensor in settings.sensors.values():
-        if sensor.chip == "adxl355":
+        if not any(chip.addresses for chip in chips_for(sensor.request())):
             opener = partial(buses.spi, sensor.spi_bus, sensor.spi_device)
             wanted[f"SPI {sensor.spi_bus}.{sensor.spi_device}"] = opener
         else:

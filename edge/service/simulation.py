@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.clock import Clock
+from drivers.motion.search import CHIPS
 from drivers.panel import PanelPins
 from drivers.sim import Motion, RecordedMotion, SimulatedBuses, SyntheticWearer
 from drivers.sim.battery import attach_battery
+from drivers.sim.buses import DEFAULT_TWIN
 from drivers.sim.modem import SimulatedModem
 from drivers.sim.panel import SimulatedPanel
 from drivers.sim.twin import Twin
@@ -23,7 +25,6 @@ log = logging.getLogger(__name__)
 STORY = (("stand", 3), ("walk", 20), ("sit", 8), ("walk", 10), ("fall", 10))
 # A gap is sat through a piece at a time, however long it is.
 GAP_PIECE_ROWS = 4096
-MPU_ADDRESSES = (0x68, 0x69)
 
 
 def _rows(path: str, rate_hz: float | None, thigh: bool) -> Iterator[NDArray[np.floating]]:
@@ -72,15 +73,16 @@ class Simulation:
         )
         self.powered = True
         self._clock = clock
-        named = {sensor.address for sensor in settings.sensors.values()}
-        self._free_addresses = [address for address in MPU_ADDRESSES if address not in named]
+        self._taken_addresses = {sensor.address for sensor in settings.sensors.values()}
         self.trunk_sensor = self._attach(settings.sensor, trunk)
         if settings.thigh and thigh:
             self._attach(settings.thigh, thigh)
 
     def _attach(self, sensor: SensorSettings, motion: Motion) -> Twin:
-        chip = "mpu6050" if sensor.chip == "auto" else sensor.chip
-        address = sensor.address or (self._free_addresses.pop(0) if chip == "mpu6050" else None)
+        chip = DEFAULT_TWIN if sensor.chip == "auto" else sensor.chip
+        free = (each for each in CHIPS[chip].addresses if each not in self._taken_addresses)
+        address = sensor.address or next(free, None)
+        self._taken_addresses.add(address)
         return self.buses.add(
             chip,
             motion,

@@ -1,1 +1,1 @@
-"""One driver to a file."""
+"""One driver to a file, named after its chip. `drivers.motion.search` finds them all."""

@@ -1,6 +1,6 @@
 """A twin of the LSM303DLHC's accelerometer, and as much of its magnetometer as names it."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from drivers.sim.motion import Motion
 from drivers.sim.twin import Counts, Sampling, Twin
@@ -20,6 +20,7 @@ MAGNETOMETER_REGISTERS = bytes(10) + b"H43"
 
 class Lsm303dlhcTwin(Twin):
     address = 0x19
+    companions: ClassVar = {MAGNETOMETER_ADDRESS: MAGNETOMETER_REGISTERS}
 
     def __init__(
         self,
