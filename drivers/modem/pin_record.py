@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-import os
 import secrets
 from pathlib import Path
 from typing import Literal
 
+from drivers.files import owner_of, write_atomically
 from drivers.modem import ModemError
 
 Outcome = Literal["unknown", "refused"]
@@ -56,22 +56,9 @@ class PinRecord:
     def _save(self) -> None:
         stored = {"version": _VERSION, "salt": self._salt, "attempts": self._attempts}
         try:
-            _write_durably(self._path, json.dumps(stored))
+            # `sudo handrail doctor` must leave a record that the service can read.
+            write_atomically(self._path, json.dumps(stored), 0o600, owner_of(self._path.parent))
         except OSError as error:
             raise ModemError(
                 f"no PIN is tried while {self._path} cannot be written: {error.strerror}"
             ) from None
-
-
-def _write_durably(path: Path, text: str) -> None:
-    draft = path.with_name(f"{path.name}.new")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)

@@ -5,8 +5,9 @@ import re
 import textwrap
 from pathlib import Path
 
+from drivers.files import sync_folder, write_atomically
 from edge.appliance.candidate import checked
-from edge.appliance.files import sync_folder, write_atomically, write_if_different
+from edge.appliance.files import write_if_different
 from edge.appliance.text_files import read_text
 from edge.appliance.withheld import Withheld
 from edge.config.file import MAX_BYTES

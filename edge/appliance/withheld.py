@@ -9,7 +9,8 @@ import re
 import secrets
 from pathlib import Path
 
-from edge.appliance.files import read_if_there, write_atomically
+from drivers.files import write_atomically
+from edge.appliance.files import read_if_there
 from edge.errors import InputError
 
 _RECORD_NAME = "withheld.json"

@@ -4,23 +4,17 @@ import contextlib
 import fcntl
 import json
 import os
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
+from drivers.files import owner_of, write_atomically
 from edge.errors import HandrailError
 from edge.shapes import rebuild
 
 T = TypeVar("T")
 
 FORMAT = 1
-Owner = tuple[int, int]
-
-
-def owner_of(path: Path) -> Owner:
-    status = path.stat()
-    return status.st_uid, status.st_gid
 
 
 @contextlib.contextmanager
@@ -43,22 +37,6 @@ def locked(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def replace_file(path: Path, text: str, mode: int, owner: Owner | None = None) -> None:
-    """A power cut leaves the old file or the new one, and a secret is never open to others."""
-    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    try:
-        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            if owner and os.geteuid() == 0:
-                os.fchown(descriptor, *owner)
-            os.fchmod(descriptor, mode)
-            os.fsync(descriptor)
-        Path(name).replace(path)
-    finally:
-        Path(name).unlink(missing_ok=True)
-
-
 def damaged(path: Path) -> HandrailError:
     return HandrailError(f"{path} is damaged; restore it, or delete it and enrol everyone again")
 
@@ -78,4 +56,4 @@ def read_json(path: Path, kind: type[T]) -> T | None:
 
 def write_json(path: Path, content: dict[str, Any], mode: int) -> None:
     text = json.dumps({"format": FORMAT} | content, indent=1)
-    replace_file(path, text + "\n", mode, owner_of(path.parent))
+    write_atomically(path, text + "\n", mode, owner_of(path.parent))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from drivers.files import owner_of
 from edge.config import Settings
 from edge.hub import files
 
@@ -44,7 +45,7 @@ def changing_members(folder: Path) -> Iterator[Members]:
             folder.mkdir(parents=True, exist_ok=True, mode=0o750)
             # The command runs as root, and the hub does not.
             if os.geteuid() == 0:
-                os.chown(folder, *files.owner_of(folder.parent))
+                os.chown(folder, *owner_of(folder.parent))
         with files.locked(folder):
             members = read_members(folder)
             yield members

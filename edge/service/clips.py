@@ -2,10 +2,10 @@
 
 import contextlib
 import math
-import os
 from datetime import UTC, datetime
 from pathlib import Path
 
+from drivers.files import write_atomically
 from edge.alarm.state import Phase, State
 from edge.detect import Fall
 from edge.errors import HandrailError
@@ -88,15 +88,12 @@ class ClipKeeper:
             raise HandrailError("one recording is larger than clips.max_mb")
         self._folder.mkdir(parents=True, exist_ok=True, mode=0o750)
         self._make_room(len(text))
-        draft = self._folder / "draft"
-        with draft.open("w") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._folder / name)
+        write_atomically(self._folder / name, text, 0o640)
 
     def _make_room(self, needed: int) -> None:
-        """The oldest go first."""
+        """Drafts that a power cut left go first, then the oldest recordings."""
+        for draft in self._folder.glob(".*.new"):
+            draft.unlink()
         for path in sorted(self._folder.glob("*Z_*_*.csv"), reverse=True):
             with contextlib.suppress(FileNotFoundError):
                 needed += path.stat().st_size

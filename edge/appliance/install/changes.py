@@ -7,7 +7,7 @@ import stat
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge.appliance.files import draft_of, sync_folder, write_atomically
+from drivers.files import draft_of, sync_folder, write_atomically
 
 
 @dataclass(frozen=True)

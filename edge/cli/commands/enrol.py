@@ -4,6 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
+from drivers.files import owner_of, write_atomically
 from edge.cli.broker import device_id
 from edge.cli.hub_options import (
     add_hub_config_option,
@@ -58,12 +59,12 @@ def run(args: argparse.Namespace) -> int:
     enrolled = enrol(layout, settings, role, args.id, args.name, new_password=args.new_password)
     if args.out:
         with files.failures_explained():
-            owner = files.owner_of(args.out)
-            files.replace_file(args.out / SETTINGS_FILE, enrolled.settings, 0o600, owner)
+            owner = owner_of(args.out)
+            write_atomically(args.out / SETTINGS_FILE, enrolled.settings, 0o600, owner)
             if enrolled.ca_file:
                 # Only the comments of a PEM file can be other than ASCII.
                 authority = enrolled.ca_file.read_text("ascii", "ignore")
-                files.replace_file(args.out / CA_COPY, authority, 0o644, owner)
+                write_atomically(args.out / CA_COPY, authority, 0o644, owner)
         print(printable(f"The settings of {args.id} are in {args.out}."))
     else:
         print(enrolled.settings, end="")

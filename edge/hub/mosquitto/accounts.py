@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 
+from drivers.files import write_atomically
 from edge.hub import files
 from edge.hub.mosquitto.layout import Layout
 from edge.links.mqtt.topics import HOME_ASSISTANT_STATUS, ROOT, discovery_topic, topic
@@ -103,4 +104,4 @@ def write_accounts(layout: Layout, accounts: Accounts) -> None:
         acl += ["", f"user {user}", *(f"topic {access} {name}" for access, name in rules)]
     for name, lines in ((ACL_FILE, acl), (PASSWORD_FILE, passwords)):
         text = "\n".join(lines) + "\n"
-        files.replace_file(layout.folder / name, text, 0o600, layout.owner("mosquitto"))
+        write_atomically(layout.folder / name, text, 0o600, layout.owner("mosquitto"))

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from ipaddress import ip_address
 from pathlib import Path
 
+from drivers.files import Owner, write_atomically
 from edge.errors import HandrailError
-from edge.hub.files import Owner, replace_file
 
 CA_FILE, CA_KEY = "ca.crt", "ca.key"
 SERVER_FILE, SERVER_KEY = "server.crt", "server.key"
@@ -83,11 +83,11 @@ def ensure_certificates(
     if is_new:
         key, certificate = _issue(folder, "authority", names, "-selfsign", "-keyfile", "key")
         (folder / SERVER_FILE).unlink(missing_ok=True)
-        replace_file(folder / CA_KEY, key, 0o600)
-        replace_file(folder / CA_FILE, certificate, 0o644)
+        write_atomically(folder / CA_KEY, key, 0o600)
+        write_atomically(folder / CA_FILE, certificate, 0o644)
     if names_changed or not all((folder / name).exists() for name in (SERVER_FILE, SERVER_KEY)):
         signer = ("-cert", folder / CA_FILE, "-keyfile", folder / CA_KEY)
         key, certificate = _issue(folder, "server", names, *signer)
         (folder / SERVER_FILE).unlink(missing_ok=True)
-        replace_file(folder / SERVER_KEY, key, 0o600, broker)
-        replace_file(folder / SERVER_FILE, certificate, 0o644)
+        write_atomically(folder / SERVER_KEY, key, 0o600, broker)
+        write_atomically(folder / SERVER_FILE, certificate, 0o644)

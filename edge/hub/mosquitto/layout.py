@@ -7,8 +7,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from drivers.files import Owner
 from edge.errors import InputError
-from edge.hub.files import Owner
 
 STARTING_S = 10
 

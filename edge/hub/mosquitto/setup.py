@@ -7,6 +7,7 @@ import re
 import socket
 from collections.abc import Mapping, Sequence
 
+from drivers.files import write_atomically
 from edge.config.file import read_table
 from edge.errors import InputError
 from edge.hub import files
@@ -105,7 +106,7 @@ def _give_hub_a_login(layout: Layout, accounts: users.Accounts) -> str | None:
             text = f"{before}\n{toml_section('mqtt', mqtt)}"
         path.parent.mkdir(parents=True, exist_ok=True)
         service = layout.owner("handrail")
-        files.replace_file(path, text, 0o640 if service else 0o600, service and (0, service[1]))
+        write_atomically(path, text, 0o640 if service else 0o600, service and (0, service[1]))
     if (
         not isinstance(mqtt, dict)
         or mqtt.get("username") != users.HUB_USER
@@ -143,5 +144,5 @@ def set_up(
             ensure_certificates(layout.folder, accounts.hosts, broker, names_changed=changed)
             warning = _give_hub_a_login(layout, accounts)
             users.write_accounts(layout, accounts)
-            files.replace_file(layout.conf, _conf(layout, accounts), 0o644)
+            write_atomically(layout.conf, _conf(layout, accounts), 0o644)
     return warning

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.files import write_atomically
+
 LINE_WIDTH = 100
 
 
@@ -18,6 +20,4 @@ def write_model(path: Path, header_comment_lines: Iterable[str], numbers: Iterab
     lines = [f"# {line}".rstrip() for line in header_comment_lines]
     lines += textwrap.wrap(words, LINE_WIDTH, break_on_hyphens=False, break_long_words=False)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".draft")
-    draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    draft.replace(path)
+    write_atomically(path, "\n".join(lines) + "\n")

@@ -82,19 +82,19 @@ def test_no_pin_is_sent_when_it_could_only_do_harm(rig, open_modem, attempts_lef
 
 
 def test_a_full_disk_does_not_keep_the_right_pin_from_the_sim(rig, open_modem, pin_file):
-    pin_file.with_name(f"{pin_file.name}.new").symlink_to("/dev/full")
+    pin_file.with_name(f".{pin_file.name}.new").symlink_to("/dev/full")
     rig.plug_in()
     wait_for_state(open_modem(pin=RIGHT), "ready")
 
 
 def test_a_wrong_pin_that_could_not_be_recorded_is_still_tried_once(rig, open_modem, pin_file):
-    obstacle = pin_file.with_name(f"{pin_file.name}.new")
-    obstacle.symlink_to("/dev/full")
+    obstacle = pin_file.with_name(f".{pin_file.name}.new")
+    obstacle.mkdir()
     rig.plug_in()
     modem = open_modem(pin=WRONG)
     for _ in range(3):
         why_locked(modem)
-    obstacle.unlink()
+    obstacle.rmdir()
     rig.power_cycle()
     assert "has had a wrong PIN" in why_locked(open_modem(pin=WRONG))
     assert rig.at.pins_tried == [WRONG]
@@ -102,13 +102,13 @@ def test_a_wrong_pin_that_could_not_be_recorded_is_still_tried_once(rig, open_mo
 
 def test_with_no_counter_no_pin_is_sent_until_it_can_be_recorded(rig, open_modem, pin_file):
     rig.at.tells_attempts_left = False
-    obstacle = pin_file.with_name(f"{pin_file.name}.new")
-    obstacle.symlink_to("/dev/full")
+    obstacle = pin_file.with_name(f".{pin_file.name}.new")
+    obstacle.mkdir()
     rig.plug_in()
     modem = open_modem(pin=RIGHT)
-    assert "No space left" in why_locked(modem)
+    assert "cannot be written: Is a directory" in why_locked(modem)
     assert rig.at.pins_tried == []
-    obstacle.unlink()
+    obstacle.rmdir()
     wait_for_state(modem, "ready")
 
 
