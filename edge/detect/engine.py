@@ -6,7 +6,6 @@ from array import array
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from edge.detect import _core
 from edge.detect.events import Event
 from edge.detect.methods import DEFAULT_METHODS, KINDS, Method
 from edge.detect.stream import UP_AXES, Stream
@@ -36,6 +35,8 @@ class Engine:
         history_s: float = 0,
         features: bool = False,
     ) -> None:
+        from edge.detect import _core  # here, so that the package can be imported without it
+
         self.stream = stream
         self._in_python: list[PythonDetector] = []
         self._unit_scales = (1.0,) * stream.channels

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from edge.detect import _core
 from edge.detect.offline import BANDS, NARROWEST_BAND_HZ, OFFLINE_STEPS
 from edge.detect.stream import Sensors, Stream
 from edge.errors import HandrailError, InputError, suggest
@@ -54,6 +53,8 @@ class Registration:
 @cache
 def registered(kind: str) -> Mapping[str, Registration]:
     """The C core's detectors of one kind, by name."""
+    from edge.detect import _core  # here, so that most settings can be read without it
+
     return {
         name: Registration(Sensors(needs), {row[0]: Parameter(*row) for row in parameters})
         for number, name, needs, parameters in _core.registry()

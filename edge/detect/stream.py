@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from enum import IntFlag
 
-from edge.detect import _core
 from edge.errors import InputError
 
-MIN_RATE_HZ = _core.MIN_RATE_HZ
-MAX_RATE_HZ = _core.MAX_RATE_HZ
+# As in core/detector.h. Stated again, so that settings can be read without the C extension.
+MIN_RATE_HZ, MAX_RATE_HZ = 20, 400
 
 UP_AXES = {
     "auto": (0.0, 0.0, 0.0),

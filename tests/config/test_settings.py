@@ -1,5 +1,7 @@
 import contextlib
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 from edge.config import Settings, load_settings
 from edge.config.fields import keys_of, secrets_of
 from edge.errors import InputError
+from tests.rigs.process import ROOT
 
 FULL = """\
 # Réglages
@@ -186,3 +189,14 @@ def test_no_key_takes_a_value_of_the_wrong_kind_badly(load):
                 assert key.split(".")[0] in str(refusal)  # noqa: PT017
                 refused += 1
     assert refused > 500
+
+
+def test_settings_that_name_no_detector_are_read_without_the_c_core(tmp_path):
+    path = tmp_path / "hub.toml"
+    path.write_text("[mqtt]\nport = 8883\n[sensor]\nchip = 'adxl355'")
+    program = (
+        "import pathlib, sys; sys.modules['edge.detect._core'] = None;"
+        "from edge.config import load_settings;"
+        "print(load_settings(pathlib.Path(sys.argv[1])).mqtt.port)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program, path], cwd=ROOT) == b"8883\n"

@@ -11,6 +11,7 @@ import pytest
 
 from edge.detect import Engine, Method, Stream, _core, methods
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_METHODS, Parameter
+from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ
 from edge.errors import HandrailError, InputError
 from tests.rigs.detect import core_scripts as scripts
 from tests.rigs.detect.core_scripts import Call, feeds, play, wearer
@@ -235,3 +236,7 @@ def test_other_threads_run_during_a_feed_and_are_kept_out_of_that_engine():
         seen.set()
         sys.setswitchinterval(usual)
         feeder.join()
+
+
+def test_python_and_the_core_agree_on_the_range_of_rates():
+    assert (MIN_RATE_HZ, MAX_RATE_HZ) == (_core.MIN_RATE_HZ, _core.MAX_RATE_HZ)
