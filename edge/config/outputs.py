@@ -6,7 +6,14 @@ from pathlib import Path
 from edge.config.fields import setting
 from edge.config.links import HOST
 
+# The raw stream's format, which the wearable sends and `record` and the HDF5 reader take.
 STREAM_CHIP, STREAM_RATE_HZ, STREAM_PORT = "adxl355", 250, 8355
+RECORD_BYTES, PACKET_RECORDS = 16, 65
+PACKET_BYTES = PACKET_RECORDS * RECORD_BYTES
+COUNTER_SPAN = 1 << 32
+PADDING_BITS = 12
+"""The ADXL355's driver puts its 20 bits at the top of 32; the format has them at the bottom."""
+
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400)
 
 

@@ -13,12 +13,11 @@ import threading
 from collections.abc import Callable
 
 from drivers.motion.sensor import Batch
-
-RECORD_BYTES, PACKET_RECORDS = 16, 65
-PACKET_BYTES = PACKET_RECORDS * RECORD_BYTES
-COUNTER_SPAN = 1 << 32
-PADDING_BITS = 12
-"""The ADXL355's driver puts its 20 bits at the top of 32; the format has them at the bottom."""
+from edge.config.outputs import (
+    COUNTER_SPAN,
+    PACKET_BYTES,
+    PADDING_BITS,
+)
 
 MAX_CLIENTS = 4
 # About a minute at 250 Hz. A client that is further behind loses samples.

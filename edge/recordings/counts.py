@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.motion.chips.adxl355 import COUNTS_PER_G
-from edge.config.outputs import STREAM_RATE_HZ
-from edge.links.raw_stream import COUNTER_SPAN, PACKET_RECORDS
+from edge.config.outputs import COUNTER_SPAN, PACKET_RECORDS, STREAM_RATE_HZ
 from edge.recordings.source import Floats
 
 Integers = NDArray[np.int64]

@@ -10,8 +10,8 @@ from drivers.motion.chips.adxl355 import Adxl355
 from drivers.motion.reader import SensorReader
 from drivers.motion.search import Claims
 from edge.config import Settings
+from edge.config.outputs import PADDING_BITS
 from edge.errors import HandrailError
-from edge.links.raw_stream import PADDING_BITS
 from edge.lock import sole_use_of
 from edge.recordings.source import Floats
 from edge.recordings.writing.pieces import Form, Piece, Pieces

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from drivers.motion.chips.adxl355 import COUNTS_PER_G
-from edge.config.outputs import STREAM_RATE_HZ
+from edge.config.outputs import PACKET_BYTES, PACKET_RECORDS, RECORD_BYTES, STREAM_RATE_HZ
 from edge.errors import InputError
-from edge.links.raw_stream import PACKET_BYTES, PACKET_RECORDS, RECORD_BYTES
 from edge.recordings.counts import Counter, Integers, counter_stride, range_from_gravity
 from edge.recordings.writing.pieces import Form, Piece, joined
 
