@@ -8,9 +8,8 @@ from pathlib import Path
 from drivers.files import sync_folder, write_atomically
 from edge.appliance.candidate import checked
 from edge.appliance.files import write_if_different
-from edge.appliance.text_files import read_text
 from edge.appliance.withheld import Withheld
-from edge.config.file import MAX_BYTES
+from edge.config.file import MAX_BYTES, read_text
 from edge.errors import InputError
 from edge.text import printable
 

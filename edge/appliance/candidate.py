@@ -10,10 +10,9 @@ from edge.appliance import PRIVATE, SETTINGS_NAMES, STATE_FOLDER, certificates
 from edge.appliance.detectors import check_detectors
 from edge.appliance.files import read_if_there, write_if_different
 from edge.appliance.identity import id_to_keep, with_id
-from edge.appliance.text_files import read_text
 from edge.config import Settings
 from edge.config.fields import build
-from edge.config.file import read_table
+from edge.config.file import read_table, read_text
 from edge.errors import InputError
 
 

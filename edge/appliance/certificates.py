@@ -5,8 +5,8 @@ import ssl
 from collections.abc import Iterator
 from pathlib import Path
 
-from edge.appliance.text_files import read_text
 from edge.config import Settings
+from edge.config.file import read_text
 from edge.config.links import WebSettings
 from edge.errors import InputError
 

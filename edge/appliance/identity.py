@@ -9,8 +9,8 @@ from pathlib import Path
 
 from edge.appliance import PRIVATE, SETTINGS_NAMES
 from edge.appliance.files import read_if_there, write_if_different
-from edge.appliance.text_files import read_text
 from edge.config.device import DEVICE_ID
+from edge.config.file import read_text
 from edge.errors import InputError
 
 # Holds the id in force at the last start. Only a card that has been started has this file.

@@ -82,3 +82,9 @@ def read_table(path: Path) -> dict[str, object]:
         raise InputError(_explain(error, lines)) from None
     except RecursionError:
         raise InputError("not valid TOML: it is nested too deeply") from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text, decoded as for `read_table`."""
+    # Only a comment can still hold bytes of an unknown code page.
+    return "\n".join(read_lines(path)).encode(errors="replace").decode()

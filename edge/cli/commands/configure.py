@@ -65,8 +65,8 @@ def _start_up(boot: Path, folder: Path, role: str) -> None:
 
 def _configure(file: Path, folder: Path, role: str, only_check: bool) -> str:
     from edge.appliance.candidate import checked
-    from edge.appliance.text_files import read_text
     from edge.appliance.withheld import Withheld
+    from edge.config.file import read_text
 
     try:
         candidate = checked(Withheld(folder).put_back(read_text(file)), file.parent, folder, role)
