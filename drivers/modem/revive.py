@@ -6,29 +6,29 @@ ModemManager never looks again at a SIM that was missing, or busy for too long, 
 from collections.abc import Callable
 from contextlib import suppress
 
+from drivers.backoff import Backoff
 from drivers.modem.bus import Bus, BusError
 from drivers.modem.device import MANAGER, MM, MODEM, Device
 
-_FIRST_WAIT_S = 15.0
-_LONGEST_WAIT_S = 600.0
+_BACKOFF = Backoff(15.0, 600.0)
 
 
 class Reviver:
     def __init__(self, bus: Bus, clock: Callable[[], float]) -> None:
         self._bus = bus
         self._clock = clock
-        self._wait = _FIRST_WAIT_S
+        self._resets = 0
         self._due: float | None = None
 
     def seen_working(self) -> None:
-        self._wait, self._due = _FIRST_WAIT_S, None
+        self._resets, self._due = 0, None
 
     def seen_failed(self, device: Device) -> None:
         now = self._clock()
         if self._due is None:
-            self._due = now + self._wait
+            self._due = now + _BACKOFF.pause(self._resets)
         elif now >= self._due:
-            self._wait, self._due = min(2 * self._wait, _LONGEST_WAIT_S), None
+            self._resets, self._due = self._resets + 1, None
             try:
                 self._bus.call(device.remote, f"{MODEM}.Reset")
             except BusError:

@@ -16,6 +16,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 
+from drivers.backoff import Backoff
 from drivers.buses import Buses
 from drivers.clock import Clock
 from drivers.errors import SensorError, SensorFaultError, SensorSettingError
@@ -25,8 +26,8 @@ from drivers.motion.sensor import Batch, SensorRequest, SensorStatus
 from drivers.motion.stream import SampleStream
 from drivers.ports import Place
 
-RETRY_S = (0.0, 0.0, 0.05, 0.1, 0.25, 0.5, 1.0)
-"""The pause after each fault in a row."""
+IMMEDIATE_RETRIES = 2
+BACKOFF = Backoff(0.0625, 1.0)
 CURED_BY_CLEARING = ("absent", "bus", "garbled", "misaligned", "overflow", "timing")
 MAX_CLEARINGS = 3
 
@@ -137,4 +138,5 @@ class SensorReader:
             if stream:
                 stream.chip.port.close()
             self._preparation = self._start()
-        self._due = self._clock.monotonic() + RETRY_S[min(setbacks, len(RETRY_S) - 1)]
+        pause = 0 if setbacks < IMMEDIATE_RETRIES else BACKOFF.pause(setbacks - IMMEDIATE_RETRIES)
+        self._due = self._clock.monotonic() + pause
