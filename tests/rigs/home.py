@@ -11,9 +11,11 @@ It uses only what is public: commands, settings, topics and webhooks.
 
 import json
 import re
+import ssl
 import subprocess
 import sys
 import threading
+import tomllib
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -29,6 +31,7 @@ NEIGHBOUR = {"kind": "sms", "name": "neighbour", "phone": "+15555550101"}
 # No test waits this long, so whatever arrives did not wait for a timer that is set to it.
 NEVER_S = 600
 LOG_SUBSCRIPTIONS = [f"log_type {kind}" for kind in ("error", "warning", "notice", "subscribe")]
+MARKER = "handrail/marker"
 # -P, or the working folder's code would come before that on PYTHONPATH.
 PYTHON = (sys.executable, "-P")
 
@@ -158,18 +161,40 @@ class Home(ExitStack):
         super().__exit__(failure, *details)
         assert failure or not any("Traceback" in each.log for each in self._programs)
 
+    def secure_broker(self, version=TODAY):
+        """Restarts the broker as `hub-setup` has it, with belt-1 and a carer enrolled."""
+        broker, place = self.broker, ("--dir", self.broker.folder)
+        broker.stop()
+        address = ("--host", "127.0.0.1", "--listen", "127.0.0.1", "--port", broker.port)
+        version.output_of("hub-setup", *address, *place)
+        with (broker.folder / "mosquitto.conf").open("a") as conf:
+            conf.writelines(f"{line}\n" for line in LOG_SUBSCRIPTIONS)
+        files = {"hub": broker.folder / "hub.toml"}
+        for role, user in (("wearable", "belt-1"), ("carer", "carer")):
+            version.output_of("enrol", role, user, "--out", broker.folder / user, *place)
+            files[user] = broker.folder / user / "handrail.toml"
+        for user, path in files.items():
+            login = tomllib.loads(path.read_text())["mqtt"]
+            self.logins[user] = login | {"ca_file": path.parent / login["ca_file"]}
+        broker.start()
+
     def webhook(self, name, mode="working"):
         return self.enter_context(Webhook(name, mode))
 
-    def subscribe(self, topic="handrail/#", **options):
-        return self.enter_context(Subscriber(self.broker.port, topic, **options))
+    def subscribe(self, topic="handrail/#"):
+        return self.enter_context(self._subscriber(topic))
+
+    def wait_until_heard(self, device="belt-1"):
+        """Waits for its `health`, without being a subscriber to its alarms."""
+        with self._subscriber(f"handrail/{device}/health") as listening:
+            listening.wait("health")
 
     def retained(self, topic="handrail/#"):
         """What the broker holds, by topic."""
-        with Subscriber(self.broker.port, [topic, "marker"]) as late:
+        with self._subscriber([topic, MARKER]) as late:
             # Stored messages come before any that is published after the subscription.
-            late.publish("marker", "end")
-            eventually(lambda: any(each.topic == "marker" for each in late.heard), "the marker")
+            late.publish(MARKER, "end")
+            eventually(lambda: any(each.topic == MARKER for each in late.heard), "the marker")
         return {each.topic: each.payload for each in late.heard if each.retained}
 
     def settings(self, place, **sections):
@@ -211,6 +236,14 @@ class Home(ExitStack):
 
     def as_carer(self, *args, version=TODAY):
         return version.run(*args, "--config", self.settings("carer"))
+
+    def _subscriber(self, topic):
+        if not self.logins:
+            return Subscriber(self.broker.port, topic)
+        hub = self.logins["hub"]
+        tls = ssl.create_default_context(cafile=hub["ca_file"])
+        login = hub["username"], hub["password"]
+        return Subscriber(self.broker.port, topic, login=login, tls=tls)
 
     def _keep(self, program):
         self._programs.append(program)
