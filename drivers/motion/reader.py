@@ -123,7 +123,7 @@ class SensorReader:
                 self._health.count("misaligned")
             if batch:
                 self._health.delivered(batch, self._clock.monotonic())
-        if stream.screen.needs_proof:
+        if stream.validator.needs_proof:
             self._preparation, self._due = self._start(), self._clock.monotonic()
         return batch
 

@@ -8,7 +8,7 @@ from drivers.errors import SensorFaultError
 from drivers.motion.chip import Chip
 from drivers.motion.sensor import Batch
 from drivers.motion.timeline import Timeline
-from drivers.motion.validator import Screen
+from drivers.motion.validator import SampleValidator
 
 FIFO_SHARE = 0.5
 """How full the FIFO may get by plan. The rest is for a fast chip clock and a late wake-up."""
@@ -22,7 +22,7 @@ GOLDEN_RATIO = 0.618034
 class SampleStream:
     def __init__(self, chip: Chip) -> None:
         self.chip = chip
-        self.screen = Screen(chip)
+        self.validator = SampleValidator(chip)
         self.next_read = 0.0
         """When the FIFO should next be drained."""
         self.realigned = False
@@ -48,11 +48,11 @@ class SampleStream:
             self._taken += skipped
             self._break()
         self._taken += len(counts) // len(self.chip.scales)
-        self._timeline.sight(self._taken, before, after)
+        self._timeline.update(self._taken, before, after)
         self._plan_next_read(before)
         if counts:
             self._heard_at = after
-            return self._batch(self.screen.sift(counts))
+            return self._batch(self.validator.filter(counts))
         if before - self._heard_at > max(SILENT_S, 3 / self.chip.rate_hz):
             raise SensorFaultError(
                 "silent", f"{self.chip} answers but takes no samples: it may be damaged"
@@ -60,7 +60,7 @@ class SampleStream:
         return None
 
     def _break(self) -> None:
-        self.screen.clear()
+        self.validator.clear()
         self._passed = self._taken
         self._broken = True
 

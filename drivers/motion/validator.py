@@ -27,7 +27,7 @@ RAILS = (b"\x7f", b"\x80")
 """The high byte of a left-justified value at either end of the range."""
 
 
-class Screen:
+class SampleValidator:
     def __init__(self, chip: Chip) -> None:
         self._chip = chip
         self._channels = len(chip.scales)
@@ -45,7 +45,7 @@ class Screen:
         """A chip that may repeat itself at rest has done so for long enough to be doubted."""
         return self._quiet_samples > max(QUIET_S * self._chip.rate_hz, STUCK_SAMPLES)
 
-    def sift(self, counts: array[int]) -> array[int] | None:
+    def filter(self, counts: array[int]) -> array[int] | None:
         """Take the next samples, and return the oldest ones that are beyond doubt.
 
         None means that all were thrown away, because they span the end of a fault.

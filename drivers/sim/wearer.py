@@ -53,7 +53,7 @@ Activity = str | Walk | Fall
 
 
 @dataclass(frozen=True)
-class _Scene:
+class _Segment:
     start: float
     pose: Pose
     settled_s: float
@@ -70,15 +70,15 @@ class SyntheticWearer:
         """The moment of each impact."""
         self._random = random.Random(seed)
         self._gaits: list[tuple[float, Gait]] = []
-        self._scenes: list[_Scene] = []
+        self._segments: list[_Segment] = []
         for activity, seconds in script:
             if not 0 < seconds < math.inf:
                 raise ValueError(f"{activity!r} must last more than 0 seconds, not {seconds}")
-            self._scenes.append(self._stage(activity, seconds))
+            self._segments.append(self._stage(activity, seconds))
             self.seconds += seconds
-        if not self._scenes:
+        if not self._segments:
             raise ValueError("the script is empty")
-        self._starts = [scene.start for scene in self._scenes]
+        self._starts = [segment.start for segment in self._segments]
 
     @property
     def step_times(self) -> Floats:
@@ -87,8 +87,8 @@ class SyntheticWearer:
 
     def posture(self, t: float) -> str:
         """standing, sitting, bending, lying, or moving (walking, or between two poses)."""
-        scene = self._scenes[self._scene_at(t)]
-        return "moving" if 0 <= t - scene.start < scene.settled_s else scene.pose.posture
+        segment = self._segments[self._segment_at(t)]
+        return "moving" if 0 <= t - segment.start < segment.settled_s else segment.pose.posture
 
     @property
     def thigh(self) -> Motion:
@@ -96,19 +96,19 @@ class SyntheticWearer:
 
     def sample(self, times: Floats, *, thigh: bool = False) -> Floats:
         rows = np.empty((len(times), 6))
-        first, last = self._scene_at(times[0]), self._scene_at(times[-1])
+        first, last = self._segment_at(times[0]), self._segment_at(times[-1])
         edges = [0, *np.searchsorted(times, self._starts[first + 1 : last + 1]), len(times)]
-        for scene, begin, end in zip(
-            self._scenes[first : last + 1], edges, edges[1:], strict=False
+        for segment, begin, end in zip(
+            self._segments[first : last + 1], edges, edges[1:], strict=False
         ):
             if begin < end:
-                rows[begin:end] = _felt(scene, times[begin:end], thigh)
+                rows[begin:end] = _felt(segment, times[begin:end], thigh)
         return rows
 
-    def _scene_at(self, t: float) -> int:
+    def _segment_at(self, t: float) -> int:
         return max(bisect_right(self._starts, t) - 1, 0)
 
-    def _stage(self, activity: Activity, seconds: float) -> _Scene:
+    def _stage(self, activity: Activity, seconds: float) -> _Segment:
         if activity == "walk" or isinstance(activity, Walk):
             return self._walk(activity if isinstance(activity, Walk) else Walk(), seconds)
         if activity == "fall" or isinstance(activity, Fall):
@@ -121,31 +121,31 @@ class SyntheticWearer:
         lean, tilt = self._random.uniform(-4, 4), self._random.uniform(-3, 3)
         return replace(pose, pitch=pose.pitch + lean, roll=pose.roll + tilt)
 
-    def _take(self, pose: Pose, seconds: float) -> _Scene:
-        if not self._scenes:
-            return _Scene(self.seconds, self._varied(pose), 0, ())
-        before = self._scenes[-1].pose
+    def _take(self, pose: Pose, seconds: float) -> _Segment:
+        if not self._segments:
+            return _Segment(self.seconds, self._varied(pose), 0, ())
+        before = self._segments[-1].pose
         if before.posture == pose.posture:
-            return _Scene(self.seconds, before, 0, ())
+            return _Segment(self.seconds, before, 0, ())
         if seconds < MIN_SHIFT_S:
             raise ValueError(f"going from {before.posture} to {pose.posture} takes 1 s or more")
         usual_s = LYING_SHIFT_S if "lying" in (before.posture, pose.posture) else SHIFT_S
         shift = Shift(before, self._varied(pose), min(usual_s, seconds))
-        return _Scene(self.seconds, shift.after, shift.seconds, (shift,))
+        return _Segment(self.seconds, shift.after, shift.seconds, (shift,))
 
-    def _walk(self, walk: Walk, seconds: float) -> _Scene:
+    def _walk(self, walk: Walk, seconds: float) -> _Segment:
         if not 10 <= walk.cadence <= 200:
             raise ValueError(f"a cadence is 10 to 200 steps a minute, not {walk.cadence}")
-        scene = self._take(STANDING, seconds)
-        steps = int((seconds - scene.settled_s) * walk.cadence / 60 + 1e-9)
+        segment = self._take(STANDING, seconds)
+        steps = int((seconds - segment.settled_s) * walk.cadence / 60 + 1e-9)
         if not steps:
-            return scene
-        gait = Gait(scene.settled_s, steps, 60 / walk.cadence, self._random.uniform(0.9, 1.15))
-        self._gaits.append((scene.start, gait))
-        return replace(scene, settled_s=seconds, movements=(*scene.movements, gait))
+            return segment
+        gait = Gait(segment.settled_s, steps, 60 / walk.cadence, self._random.uniform(0.9, 1.15))
+        self._gaits.append((segment.start, gait))
+        return replace(segment, settled_s=seconds, movements=(*segment.movements, gait))
 
-    def _fall(self, fall: Fall, seconds: float) -> _Scene:
-        before = self._scenes[-1].pose if self._scenes else STANDING
+    def _fall(self, fall: Fall, seconds: float) -> _Segment:
+        before = self._segments[-1].pose if self._segments else STANDING
         if fall.direction not in FALLEN:
             raise ValueError(f"a fall goes {', '.join(FALLEN)}; not {fall.direction!r}")
         if before.posture == "lying" or seconds < FALL_S:
@@ -153,7 +153,7 @@ class SyntheticWearer:
         impact_g, twist = self._random.uniform(4, 6.5), self._random.uniform(-35, 35)
         topple = Topple(before, self._varied(FALLEN[fall.direction]), impact_g, twist)
         self.fall_times.append(self.seconds + DESCENT_S)
-        return _Scene(self.seconds, topple.after, FALL_S, (topple,))
+        return _Segment(self.seconds, topple.after, FALL_S, (topple,))
 
 
 @dataclass(frozen=True)
@@ -164,22 +164,22 @@ class _Thigh:
         return self.wearer.sample(times, thigh=True)
 
 
-def _track(scene: _Scene, times: Floats, thigh: bool) -> Floats:
+def _track(segment: _Segment, times: Floats, thigh: bool) -> Floats:
     track = np.zeros((6, len(times)))
-    track[:3] = scene.pose.angles(thigh)
+    track[:3] = segment.pose.angles(thigh)
     breath = np.sin(2 * np.pi * 0.25 * times)
     track[PITCH] += 0.3 * breath
     track[UP] += 1 + 0.002 * breath
-    for movement in scene.movements:
-        movement.add(track, times - scene.start, thigh)
+    for movement in segment.movements:
+        movement.add(track, times - segment.start, thigh)
     return track
 
 
-def _felt(scene: _Scene, times: Floats, thigh: bool) -> Floats:
+def _felt(segment: _Segment, times: Floats, thigh: bool) -> Floats:
     """Turn the track into the sensor's own axes."""
-    track = _track(scene, times, thigh)
+    track = _track(segment, times, thigh)
     yaw_rate, pitch_rate, roll_rate = (
-        _track(scene, times + INSTANT_S, thigh)[:3] - track[:3]
+        _track(segment, times + INSTANT_S, thigh)[:3] - track[:3]
     ) / INSTANT_S
     angles = np.radians(track[1:3])
     (cos_pitch, cos_roll), (sin_pitch, sin_roll) = np.cos(angles), np.sin(angles)

@@ -1,4 +1,4 @@
-"""A walk, a fall, dead Wi-Fi, a text and an answer. Each scene waits for the service to act."""
+"""A walk, a fall, dead Wi-Fi, a text and an answer. Each step waits for the service to act."""
 
 import contextlib
 import logging
@@ -57,7 +57,7 @@ class Story:
         self._shown: dict[str, str] = {}
         self._signals: tuple[str, ...] = ()
         self._texts = 0
-        self._scenes = self._script()
+        self._steps = self._script()
         self._until: Until = lambda: True
 
     def _script(self) -> Iterator[Until]:
@@ -106,7 +106,7 @@ class Story:
             self._texts += 1
             self.screen.say("SMS", f"to {number}: {text}")
         while not self.finished and self._until():
-            self._until = next(self._scenes, self._end)
+            self._until = next(self._steps, self._end)
 
     def _end(self) -> None:
         self.finished = True

@@ -75,7 +75,7 @@ def test_a_recording_with_no_resting_end_still_holds_gravity(blocks):
     assert np.linalg.norm(row) == pytest.approx(1)
 
 
-def test_a_recording_that_opens_on_a_jolt_is_led_into_at_rest():
+def test_a_recording_that_opens_on_an_impact_is_led_into_at_rest():
     motion = RecordedMotion(100, [[[3.5, 0, 0, 90, 0, 0]], [[1.5, 0, 0, 0, 0, 0]] * 99])
     assert motion.sample(np.array([0.5, 1.0]))[:, [0, 3]].tolist() == [[1, 0], [3.5, 90]]
 

@@ -1,7 +1,7 @@
-/* Fall `impact`: finds jolts, waits to see what follows each, and has a fitted model judge it.
+/* Fall `impact`: finds candidate impacts, waits for what follows each, and has a model judge it.
  *
- * A jolt is the frame furthest from the recent mean of the acceleration. That distance grows with
- * a turn of the trunk as well as with a blow, so a faint that lands softly is a jolt too. Only the
+ * A candidate is the frame furthest from the recent mean of the acceleration. That distance grows with
+ * a turn of the trunk as well as with a blow, so a faint that lands softly is a candidate too. Only the
  * trunk's accelerometer is used. */
 #include <string.h>
 
@@ -11,14 +11,14 @@
 #include "resample.h"
 #include "vector.h"
 
-#define RING 512 /* frames; a power of two that holds a scene */
+#define RING 512 /* frames; a power of two that holds a window */
 #define RECENT_GAIN (1.0f / HR_FRAMES(1.0))
 #define SMOOTH_GAIN 0.4f /* evens out ringing, and the differences between input rates */
-#define MIN_JOLT_G 0.5f
+#define MIN_CANDIDATE_G 0.5f
 #define MIN_PEAK_G 1.15f
-#define JOLT_FRAMES HR_SCENE_HZ /* a stronger jolt this soon replaces a weaker */
-#define MAX_JOLTS (HR_SCENE_AFTER / JOLT_FRAMES + 2)
-#define SOONEST HR_FRAMES(1.5) /* after a jolt; the model needs this much of a scene */
+#define CANDIDATE_FRAMES HR_WINDOW_HZ /* a stronger candidate this soon replaces a weaker */
+#define MAX_CANDIDATES (HR_WINDOW_AFTER / CANDIDATE_FRAMES + 2)
+#define SOONEST HR_FRAMES(1.5) /* after a candidate; the model needs this much of a window */
 #define DEADLINE HR_FRAMES(3.7) /* after a blow; leaves a batch's time within the 4 s promised */
 #define SAME_FALL_S 7.0 /* rolling over and struggling belong to the fall before them */
 
@@ -50,10 +50,10 @@ typedef struct {
     peak peaks[RING];
     float smooth[3], recent[3];
 
-    int64_t jolts[MAX_JOLTS]; /* frames that await judgement, oldest first */
-    int jolt_count;
+    int64_t candidates[MAX_CANDIDATES]; /* frames that await judgement, oldest first */
+    int candidate_count;
     int64_t due; /* the frame at which to judge the oldest; set once it is SOONEST old */
-    float last_jolt_squared;
+    float last_candidate_squared;
     int64_t quiet_until; /* the first sample that may be the impact of another fall */
 } impact;
 
@@ -65,7 +65,7 @@ static const char *start(void *state, const hr_setup *setup)
         return refusal;
     self->threshold = self->model.thresholds[(int)setup->params[0]];
     self->rate_hz = setup->stream.rate_hz;
-    hr_resampler_start(&self->resampler, self->rate_hz, HR_SCENE_HZ);
+    hr_resampler_start(&self->resampler, self->rate_hz, HR_WINDOW_HZ);
     return NULL;
 }
 
@@ -85,36 +85,36 @@ static int64_t strongest(const impact *self, int64_t first_frame)
 }
 
 /* A trip can strike harder than the landing that follows it, and the wait counts from either. */
-static int64_t due_frame(const impact *self, int64_t jolt)
+static int64_t due_frame(const impact *self, int64_t candidate)
 {
-    int64_t deadline = strongest(self, jolt + SOONEST - DEADLINE) + DEADLINE;
-    return deadline < jolt + HR_SCENE_AFTER ? deadline : jolt + HR_SCENE_AFTER;
+    int64_t deadline = strongest(self, candidate + SOONEST - DEADLINE) + DEADLINE;
+    return deadline < candidate + HR_WINDOW_AFTER ? deadline : candidate + HR_WINDOW_AFTER;
 }
 
-/* Lays the frames around a jolt out in order. */
-static hr_scene scene_of(const impact *self, int64_t jolt, float rows[HR_SCENE_LENGTH][3])
+/* Lays the frames around a candidate out in order. */
+static hr_window window_of(const impact *self, int64_t candidate, float rows[HR_WINDOW_LENGTH][3])
 {
-    size_t before = jolt < HR_SCENE_BEFORE ? (size_t)jolt : HR_SCENE_BEFORE;
-    size_t after = (size_t)(self->frames - jolt), from = place(jolt - (int64_t)before);
+    size_t before = candidate < HR_WINDOW_BEFORE ? (size_t)candidate : HR_WINDOW_BEFORE;
+    size_t after = (size_t)(self->frames - candidate), from = place(candidate - (int64_t)before);
     size_t count = before + after, unwrapped = count < RING - from ? count : RING - from;
     memcpy(rows, self->accel + from, unwrapped * sizeof *rows);
     memcpy(rows + unwrapped, self->accel, (count - unwrapped) * sizeof *rows);
-    return (hr_scene){(const float(*)[3])(rows + before), -(int)before, (int)after,
-                      fminf(1, (float)(self->rate_hz / HR_SCENE_HZ))};
+    return (hr_window){(const float(*)[3])(rows + before), -(int)before, (int)after,
+                      fminf(1, (float)(self->rate_hz / HR_WINDOW_HZ))};
 }
 
-static void judge(impact *self, int64_t jolt, int64_t now, hr_output *out)
+static void judge(impact *self, int64_t candidate, int64_t now, hr_output *out)
 {
-    float rows[HR_SCENE_LENGTH][3], features[HR_IMPACT_FEATURES];
-    hr_scene scene = scene_of(self, jolt, rows);
-    if (!hr_impact_is_candidate(&scene))
+    float rows[HR_WINDOW_LENGTH][3], features[HR_IMPACT_FEATURES];
+    hr_window window = window_of(self, candidate, rows);
+    if (!hr_impact_is_plausible(&window))
         return;
-    peak blow = self->peaks[place(strongest(self, jolt - JOLT_FRAMES))];
+    peak blow = self->peaks[place(strongest(self, candidate - CANDIDATE_FRAMES))];
     if (blow.g_squared < MIN_PEAK_G * MIN_PEAK_G || blow.at < self->quiet_until)
         return;
-    hr_impact_measure(&scene, sqrtf(blow.g_squared), features);
-    int64_t jolt_at = self->peaks[place(jolt)].at;
-    hr_emit_features(out, jolt_at, now, features, HR_IMPACT_FEATURES);
+    hr_impact_measure(&window, sqrtf(blow.g_squared), features);
+    int64_t candidate_at = self->peaks[place(candidate)].at;
+    hr_emit_features(out, candidate_at, now, features, HR_IMPACT_FEATURES);
     if (hr_impact_model_score(&self->model, features) >= self->threshold) {
         hr_emit(out, (hr_event){HR_FALL, blow.at, now, 0, sqrtf(blow.g_squared)});
         self->quiet_until = blow.at + (int64_t)(SAME_FALL_S * self->rate_hz);
@@ -138,15 +138,15 @@ static inline float follow(impact *self, const float *accel)
     return hr_dot(away, away);
 }
 
-static void note_jolt(impact *self, int64_t frame, float squared)
+static void note_candidate(impact *self, int64_t frame, float squared)
 {
-    if (self->jolt_count && frame - self->jolts[self->jolt_count - 1] <= JOLT_FRAMES) {
-        if (squared <= self->last_jolt_squared)
+    if (self->candidate_count && frame - self->candidates[self->candidate_count - 1] <= CANDIDATE_FRAMES) {
+        if (squared <= self->last_candidate_squared)
             return;
-        self->jolt_count--;
+        self->candidate_count--;
     }
-    self->jolts[self->jolt_count++] = frame;
-    self->last_jolt_squared = squared;
+    self->candidates[self->candidate_count++] = frame;
+    self->last_candidate_squared = squared;
 }
 
 static inline void take_frame(impact *self, const float *accel, int64_t now, hr_output *out)
@@ -156,15 +156,15 @@ static inline void take_frame(impact *self, const float *accel, int64_t now, hr_
     memcpy(self->accel[place(frame)], accel, sizeof *self->accel);
     self->peaks[place(frame)] = self->unframed;
     self->unframed.g_squared = 0;
-    if (squared > MIN_JOLT_G * MIN_JOLT_G)
-        note_jolt(self, frame, squared);
-    if (!self->jolt_count || frame - self->jolts[0] < SOONEST)
+    if (squared > MIN_CANDIDATE_G * MIN_CANDIDATE_G)
+        note_candidate(self, frame, squared);
+    if (!self->candidate_count || frame - self->candidates[0] < SOONEST)
         return;
-    if (frame - self->jolts[0] == SOONEST)
-        self->due = due_frame(self, self->jolts[0]);
+    if (frame - self->candidates[0] == SOONEST)
+        self->due = due_frame(self, self->candidates[0]);
     if (frame == self->due) {
-        judge(self, self->jolts[0], now, out);
-        memmove(self->jolts, self->jolts + 1, (size_t)--self->jolt_count * sizeof *self->jolts);
+        judge(self, self->candidates[0], now, out);
+        memmove(self->candidates, self->candidates + 1, (size_t)--self->candidate_count * sizeof *self->candidates);
     }
 }
 
@@ -214,12 +214,12 @@ static void feed(void *state, const hr_sample *samples, int count, int64_t first
     memcpy(self->newest, samples[count - 1].trunk.accel, sizeof self->newest);
 }
 
-/* The jolts stay pending: one that is no fall on what is there may prove to be one later. */
+/* The candidates stay pending: one that is no fall on what is there may prove to be one later. */
 static void finish(void *state, int64_t last, hr_output *out)
 {
     impact *self = state;
-    for (int i = 0; i < self->jolt_count; i++)
-        judge(self, self->jolts[i], last, out);
+    for (int i = 0; i < self->candidate_count; i++)
+        judge(self, self->candidates[i], last, out);
 }
 
 static void gap(void *state, int64_t last, int64_t missing, hr_output *out)
@@ -229,9 +229,9 @@ static void gap(void *state, int64_t last, int64_t missing, hr_output *out)
     if (seconds > BRIDGE_S)
         finish(self, last, out);
     if (seconds > UNRELATED_GAP_S) {
-        self->frames = self->jolt_count = 0;
+        self->frames = self->candidate_count = 0;
         self->unframed.g_squared = 0;
-        hr_resampler_start(&self->resampler, self->rate_hz, HR_SCENE_HZ);
+        hr_resampler_start(&self->resampler, self->rate_hz, HR_WINDOW_HZ);
     } else {
         self->missing = missing;
     }

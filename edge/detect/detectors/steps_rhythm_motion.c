@@ -67,7 +67,7 @@ bool rhythm_motion_tick(rhythm_motion *self, const float *accel)
 
     int slot = RHYTHM_FRAME_TICKS - 1 - self->ticks;
     self->frame.signal[RHYTHM_VERTICAL][slot] = vertical;
-    self->frame.signal[RHYTHM_JOLT][slot] = self->jerk - self->usual_jerk;
+    self->frame.signal[RHYTHM_JERK][slot] = self->jerk - self->usual_jerk;
     for (int axis = 0; axis < 3; axis++) {
         sway[axis] = moving[axis] - vertical * per_g * self->gravity[axis];
         self->frame.signal[RHYTHM_SWAY + axis][slot] = sway[axis];

@@ -14,8 +14,8 @@
 #define RHYTHM_HALVES (2 * (2 * RHYTHM_AHEAD + 1))
 #define RHYTHM_CONTEXT 76
 
-/* The sway is the horizontal part, as a vector. The jolt is the swing of the jerk's size. */
-enum { RHYTHM_VERTICAL, RHYTHM_JOLT, RHYTHM_SWAY, RHYTHM_SIGNALS = RHYTHM_SWAY + 3 };
+/* The sway is the horizontal part, as a vector. The jerk signal is its size, less the mean. */
+enum { RHYTHM_VERTICAL, RHYTHM_JERK, RHYTHM_SWAY, RHYTHM_SIGNALS = RHYTHM_SWAY + 3 };
 
 typedef struct {
     float signal[RHYTHM_SIGNALS][RHYTHM_FRAME_TICKS]; /* newest first */

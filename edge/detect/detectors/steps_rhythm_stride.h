@@ -6,7 +6,7 @@
 #include "steps_rhythm_motion.h"
 
 #define RHYTHM_LAGS 128 /* ticks: strides of up to 6.3 s, or 19 steps a minute */
-#define RHYTHM_CHANNELS 3 /* vertical, jolt and sway */
+#define RHYTHM_CHANNELS 3 /* vertical, jerk and sway */
 #define RHYTHM_SNAPSHOTS (RHYTHM_AHEAD + 4)
 #define RHYTHM_ENERGIES 256
 #define RHYTHM_CANDIDATES 6

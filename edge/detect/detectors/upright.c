@@ -15,7 +15,7 @@
 
 /* Faint evidence is the sum of the windows' skew, less a toll that pedalling cannot keep paying. */
 #define FAINT_TOLL 0.25f
-#define MAX_SKEW 1.0f /* so that a few jolts prove nothing */
+#define MAX_SKEW 1.0f /* so that a few knocks prove nothing */
 #define FAINT_TO_LEARN 8.0f
 #define FAINT_TO_REPLACE 16.0f
 #define RECENT_WINDOWS 3

@@ -183,7 +183,7 @@ def test_a_freeze_that_a_reset_cures_is_cured(chip):
 
 
 @every_chip
-def test_a_reading_frozen_at_the_height_of_a_jolt_is_not_handed_on(chip):
+def test_a_reading_frozen_at_the_height_of_an_impact_is_not_handed_on(chip):
     bench = Bench(chip, Steady(1.5, 0, 1.5)).run(3)
     bench.twin.freeze()
     frozen_at = bench.clock.monotonic()

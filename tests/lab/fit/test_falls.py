@@ -12,7 +12,7 @@ from edge.lab import datasets
 from edge.lab.fit.falls import __main__ as falls
 from edge.lab.fit.falls import figures as fall_figures
 from edge.lab.fit.falls import network as fall_network
-from edge.lab.fit.falls.examples import Role, collect, labelled_jolts
+from edge.lab.fit.falls.examples import Role, collect, labelled_candidates
 from edge.lab.fit.falls.study import Study, balanced_threshold, folds_by_person, folds_by_set
 from edge.lab.fit.falls.synthetic import made_up_trials
 from edge.lab.fit.falls.variants import bare, variant
@@ -113,8 +113,10 @@ def test_made_up_trials_do_not_move_anyone_to_another_fold(trials):
 
 def test_the_core_computes_the_score_that_the_fitting_does(trials, network):
     fall = next(trial for trial in trials if trial.kind == "fall")
-    jolts = np.array([jolt.values for jolt, _ in labelled_jolts(fall)], np.float32)
-    score = float(network.scores(jolts).max())
+    candidates = np.array(
+        [candidate.values for candidate, _ in labelled_candidates(fall)], np.float32
+    )
+    score = float(network.scores(candidates).max())
 
     def events(threshold):
         method = Method("fall", "impact", model=network.numbers(threshold))
@@ -137,8 +139,10 @@ def test_the_impact_stays_marked_through_every_kind_of_variant(trials):
     rng = np.random.default_rng(0)
     for _ in range(100):
         altered = variant(fall, rng)
-        (jolt,) = (jolt for jolt, role in labelled_jolts(altered) if role == Role.IMPACT)
-        assert jolt.t == pytest.approx(altered.impact_s, abs=0.4)
+        (candidate,) = (
+            candidate for candidate, role in labelled_candidates(altered) if role == Role.IMPACT
+        )
+        assert candidate.t == pytest.approx(altered.impact_s, abs=0.4)
 
 
 def test_the_threshold_gives_three_misses_for_each_false_alarm():

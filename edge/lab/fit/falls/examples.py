@@ -1,4 +1,4 @@
-"""The C core's features for each jolt in the trials, and whether it was a fall."""
+"""The C core's features for each candidate impact in the trials, and whether it was a fall."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,14 +22,14 @@ _OBSERVER = Method("fall", "impact", model=SILENT_MODEL)
 class Role(IntEnum):
     NO_FALL = 0
     IMPACT = 1
-    """The jolt nearest a fall's impact."""
+    """The candidate nearest a fall's impact."""
     NEAR_IMPACT = 2
     """Firing on it would catch the fall, but it is no example of one."""
 
 
 @dataclass(frozen=True)
 class Examples:
-    """A row for each jolt."""
+    """A row for each candidate impact."""
 
     features: Floats
     trial: NDArray[np.intp]
@@ -45,21 +45,21 @@ class Examples:
         return Examples(self.features[keep], self.trial[keep], self.role[keep], self.altered[keep])
 
 
-def labelled_jolts(trial: Trial) -> list[tuple[Features, Role]]:
+def labelled_candidates(trial: Trial) -> list[tuple[Features, Role]]:
     stream, rows = trial.trunk(gyro=False)
     engine = Engine(stream, [_OBSERVER], features=True)
-    jolts = [e for e in engine.feed(rows) + engine.finish() if isinstance(e, Features)]
+    candidates = [e for e in engine.feed(rows) + engine.finish() if isinstance(e, Features)]
     if trial.kind != "fall":
-        return [(jolt, Role.NO_FALL) for jolt in jolts]
+        return [(candidate, Role.NO_FALL) for candidate in candidates]
     at = impact_time(trial)
-    nearest = min(jolts, key=lambda jolt: abs(jolt.t - at), default=None)
+    nearest = min(candidates, key=lambda candidate: abs(candidate.t - at), default=None)
 
-    def role(jolt: Features) -> Role:
-        if jolt is nearest and abs(jolt.t - at) <= IMPACT_REACH_S:
+    def role(candidate: Features) -> Role:
+        if candidate is nearest and abs(candidate.t - at) <= IMPACT_REACH_S:
             return Role.IMPACT
-        return Role.NEAR_IMPACT if abs(jolt.t - at) <= REACH_S else Role.NO_FALL
+        return Role.NEAR_IMPACT if abs(candidate.t - at) <= REACH_S else Role.NO_FALL
 
-    return [(jolt, role(jolt)) for jolt in jolts]
+    return [(candidate, role(candidate)) for candidate in candidates]
 
 
 def collect(trials: Iterable[Trial], variants: int, seed: int) -> Examples:
@@ -68,8 +68,8 @@ def collect(trials: Iterable[Trial], variants: int, seed: int) -> Examples:
     for number, trial in enumerate(trials):
         rng = perturb.generator(trial, seed, "fall variants")
         for copy in range(1 + variants):
-            for jolt, role in labelled_jolts(variant(trial, rng) if copy else trial):
-                features.append(jolt.values)
+            for candidate, role in labelled_candidates(variant(trial, rng) if copy else trial):
+                features.append(candidate.values)
                 labels.append((number, role, copy))
     numbers, roles, copies = np.array(labels, dtype=np.intp).reshape(-1, 3).T
     table = np.array(features, dtype=np.float32).reshape(-1, FEATURES)

@@ -29,7 +29,7 @@ NOISE = 0.35
 DECIMALS = 3
 
 SILENT_MODEL = (FORMAT, FEATURES, 0, 1, 1, 1, *[0, 1] * FEATURES, 0)
-"""Reports no fall, and so hides no jolt from the fitting."""
+"""Reports no fall, and so hides no candidate from the fitting."""
 
 
 def _scaled(features: Floats, ranges: Floats) -> Floats:

@@ -101,8 +101,10 @@ class Study:
         telling = ~of.altered & (of.fall == self._falls[of.trial])
         for fold in np.unique(self._folds[chosen]):
             held = chosen & (self._folds == fold)
-            jolts = of.where(telling & held[of.trial])
-            np.maximum.at(scores, jolts.trial, self._network(chosen & ~held).scores(jolts.features))
+            candidates = of.where(telling & held[of.trial])
+            np.maximum.at(
+                scores, candidates.trial, self._network(chosen & ~held).scores(candidates.features)
+            )
         return scores[chosen]
 
     def model(self, left_out: Iterable[int] = ()) -> list[float]:
