@@ -42,7 +42,7 @@ def default_row(rows, kind):
 def printout(folder, path):
     """As the fit commands print, but with figures that no run of the defaults would give."""
     outcomes = [grade(trial, fall=DEFAULT_FALL, steps=DEFAULT_STEPS) for trial in trials(folder)]
-    falls = fall_figures.text("People left out", dict.fromkeys(fall_figures.CASES, outcomes))
+    falls = fall_figures.text("People held out", dict.fromkeys(fall_figures.CASES, outcomes))
     text = f"{falls}\n\n{summarise(outcomes).text('walks', 'rest')}"
     path.write_text(f"{text.replace('100.0', ' 77.7')}\n\n{text}\n")
     return path
@@ -60,27 +60,27 @@ def test_every_method_has_a_row_with_the_figure_that_score_gives_it(score):
     assert rows["fall `posture`"]["Caught %"] == "-"
 
 
-def test_the_defaults_have_no_figures_but_those_of_people_left_out(score, folder, tmp_path):
+def test_the_defaults_have_no_figures_but_those_of_people_held_out(score, folder, tmp_path):
     rows = rows_of(score("--compare"))
     for kind in ("fall", "steps"):
         name, *figures = default_row(rows, kind).values()
-        assert "no left-out figures" in name
+        assert "no held-out figures" in name
         assert set(figures) == {"", "-"}
-    rows = rows_of(score("--compare", "--left-out", printout(folder, tmp_path / "fit.txt")))
+    rows = rows_of(score("--compare", "--held-out", printout(folder, tmp_path / "fit.txt")))
     assert default_row(rows, "fall")["Caught %"] == "77.7"
     assert default_row(rows, "steps")["Walks"] == "1"
 
 
-def test_in_sample_figures_cannot_pass_for_left_out_ones(score, tmp_path):
+def test_in_sample_figures_cannot_pass_for_held_out_ones(score, tmp_path):
     (tmp_path / "score.txt").write_text(score())
-    message = score("--compare", "--left-out", tmp_path / "score.txt", status=2)
+    message = score("--compare", "--held-out", tmp_path / "score.txt", status=2)
     assert "not what a fit command prints" in message
 
 
-def test_left_out_figures_of_other_recordings_are_refused(score, folder, tmp_path):
+def test_held_out_figures_of_other_recordings_are_refused(score, folder, tmp_path):
     path = printout(folder, tmp_path / "fit.txt")
     write_set(folder / "more")
-    assert "of other recordings" in score("--compare", "--left-out", path, status=2)
+    assert "of other recordings" in score("--compare", "--held-out", path, status=2)
 
 
 def test_a_method_that_needs_a_thigh_meets_the_others_on_the_set_that_has_one(score, folder):
@@ -102,9 +102,17 @@ def test_a_plug_in_joins_the_table(score):
     [
         ("--compare --rotate", "as recorded"),
         ("--compare --sensitivity high", "cannot be tuned here"),
-        ("--compare --left-out absent.txt", "cannot be read"),
-        ("--left-out fit.txt", "goes with --compare"),
+        ("--compare --held-out absent.txt", "cannot be read"),
+        ("--held-out fit.txt", "goes with --compare"),
     ],
 )
 def test_options_that_would_make_the_table_unfair_are_refused(score, options, words):
     assert words in score(*options.split(), status=2)
+
+
+def test_the_first_releases_flag_and_printout_are_still_taken(score, folder, tmp_path):
+    path = printout(folder, tmp_path / "fit.txt")
+    now = score("--compare", "--held-out", path)
+    path.write_bytes(path.read_bytes().replace(b"held out", b"left out"))
+    assert b"People left out" in path.read_bytes()
+    assert score("--compare", "--left-out", path) == now

@@ -1,7 +1,7 @@
 """The shipped fall model on the real recordings.
 
 It was fitted on them, so these bounds only catch a change for the worse. docs/falls.md has the
-figures for people left out.
+figures for people held out.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The fall detector `impact` on made-up motion."""
+"""The fall detector `impact` on synthetic motion."""
 
 import itertools
 

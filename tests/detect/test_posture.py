@@ -1,4 +1,4 @@
-"""The default posture method, on a made-up body."""
+"""The default posture method, on a synthetic body."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The reference methods' settings and corner cases, on made-up samples."""
+"""The reference methods' settings and corner cases, on synthetic samples."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""How the default step counter behaves, on made-up motion whose steps are known."""
+"""How the default step counter behaves, on synthetic motion whose steps are known."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Small made-up recordings, and a reader that gathers all that one yields."""
+"""Small synthetic recordings, and a reader that gathers all that one yields."""
 
 from types import SimpleNamespace
 

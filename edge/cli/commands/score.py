@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="grade every other method, and print them beside the defaults in Markdown",
     )
     parser.add_argument(
+        "--held-out",
         "--left-out",
         metavar="FILE",
         type=Path,
@@ -39,8 +40,8 @@ def run(args: argparse.Namespace) -> int:
 
     if args.compare:
         return _compare(args)
-    if args.left_out:
-        raise InputError("--left-out goes with --compare")
+    if args.held_out:
+        raise InputError("--held-out goes with --compare")
     card = Scorecard(score_options.tuned_methods(args), score_options.chosen_conditions(args))
     listed = entries(args.folder)
     with Progress("Scoring", len(listed)) as progress:
@@ -54,7 +55,7 @@ def _compare(args: argparse.Namespace) -> int:
     from edge.lab.datasets import entries
     from edge.lab.perturb import Conditions
     from edge.lab.score.compare import Comparison, rivals
-    from edge.lab.score.printout import read_left_out
+    from edge.lab.score.printout import read_held_out
 
     if args.json or args.only or score_options.chosen_conditions(args) != Conditions():
         raise InputError(
@@ -62,8 +63,8 @@ def _compare(args: argparse.Namespace) -> int:
             "leave out --json, --only and the options that alter the sensor"
         )
     methods = rivals(score_options.tuned_methods(args).values())
-    left_out = {title: t for path in args.left_out for title, t in read_left_out(path).items()}
-    comparison = Comparison(methods, entries(args.folder), left_out)
+    held_out = {title: t for path in args.held_out for title, t in read_held_out(path).items()}
+    comparison = Comparison(methods, entries(args.folder), held_out)
     with Progress("Comparing", len(methods) * len(comparison.listed)) as progress:
         for method in comparison.grade():
             progress.advance(note=method.short_name)

@@ -109,7 +109,7 @@ def _choices(chosen: Sequence[Method], on_everyone: Method) -> str:
         values = [method.settings[key] for method in chosen]
         tally = ", ".join(f"{v} for {values.count(v)}" for v in dict.fromkeys(values))
         lines.append(
-            f"  {key}: shipped {shipped[key].default:g}; on everyone {value}; left out {tally}"
+            f"  {key}: shipped {shipped[key].default:g}; on everyone {value}; held out {tally}"
         )
     return "\n".join(lines)
 
@@ -118,10 +118,10 @@ def study(people: Sequence[Wearer], methods: Sequence[Method]) -> Iterator[str]:
     """Yield each block of figures as it is ready."""
     right = seconds_right(people, methods)
     chosen = chosen_without_each(right, methods)
-    yield "People left out"
+    yield "People held out"
     yield _report(people, chosen).text("postures", "postures_by_set", "postures_by_label")
     yield _choices(chosen, methods[int(right.sum(axis=0).argmax())])
-    yield "The shipped settings, which were chosen with nobody left out"
+    yield "The shipped settings, which were chosen with nobody held out"
     yield _report(people, [DEFAULT_POSTURE] * len(people)).text("postures_by_set")
 
 

@@ -66,7 +66,7 @@ This page is the output of the last of these commands:
 ```sh
 python -m edge.lab.fit.falls DIR --output /tmp/model > falls.txt
 python -m edge.lab.fit.steps DIR --output /tmp/model > steps.txt
-handrail score DIR --compare --left-out falls.txt steps.txt > docs/comparison.md
+handrail score DIR --compare --held-out falls.txt steps.txt > docs/comparison.md
 ```"""
 
 
@@ -108,7 +108,7 @@ def _measured(report: Report, place: Place) -> str:
 class Comparison:
     methods: Sequence[Method]
     listed: Sequence[Entry]
-    left_out: Printed
+    held_out: Printed
     _reports: list[tuple[Method, Report]] = field(default_factory=list)
 
     def grade(self) -> Iterator[Method]:
@@ -129,13 +129,13 @@ class Comparison:
         if not tables:
             return None
         heading = next(c.heading for c in tables[0].columns if c.key == place.column)
-        copied = self.left_out.get(tables[0].title, {}).get(place.row, {}).get(heading)
+        copied = self.held_out.get(tables[0].title, {}).get(place.row, {}).get(heading)
         if copied and place.column == "trials":
             counts = (t[place.row]["trials"].value for t in tables if place.row in t.rows)
             here = max(counts, default=0)
             if copied != f"{here:.0f}":
                 raise InputError(
-                    f"the left-out figures are of other recordings: '{tables[0].title}' has "
+                    f"the held-out figures are of other recordings: '{tables[0].title}' has "
                     f"{copied} trials there, and {here:.0f} here"
                 )
         return copied
@@ -145,7 +145,7 @@ class Comparison:
             return [label, *(figures[h] or "-" if h in figures else "" for h in _HEADINGS)]
 
         copied = {heading: self._copied(kind, place) for heading, place in places.items()}
-        source = "people left out" if any(copied.values()) else "no left-out figures given"
+        source = "people held out" if any(copied.values()) else "no held-out figures given"
         yield row(f"**{_label(DEFAULTS[kind], note)}** (default; {source})", copied)
         for method, report in self._of_kind(kind):
             figures = {heading: _measured(report, place) for heading, place in places.items()}

@@ -1,4 +1,4 @@
-"""Reads back the tables that a fit command printed, which are of people left out of the fitting."""
+"""Reads back the tables that a fit command printed, which are of people held out of the fitting."""
 
 import re
 from pathlib import Path
@@ -25,13 +25,14 @@ def _text(path: Path) -> str:
     return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
 
 
-def read_left_out(path: Path) -> Printed:
-    """The first table of each title: any later ones are of harder tests, such as sets left out."""
+def read_held_out(path: Path) -> Printed:
+    """The first table of each title: any later ones are of harder tests, such as sets held out."""
     lines = [line.rstrip() for line in _text(path).strip().splitlines()]
     # `score` prints the same tables, of people who were fitted on, and they must not get in.
-    if not lines or "people left out" not in lines[0].lower():
+    # Release 0.1.0 printed "left out".
+    if not lines or not re.search("people (held|left) out", lines[0].lower()):
         raise InputError(
-            f"{path}: this is not what a fit command prints, which starts with 'People left out'"
+            f"{path}: this is not what a fit command prints, which starts with 'People held out'"
         )
     tables: Printed = {}
     for block in re.split(r"\n{2,}", "\n".join(lines)):

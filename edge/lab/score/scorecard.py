@@ -20,7 +20,7 @@ from edge.text import printable
 FORMAT = 1
 NOTE = (
     "The shipped models were fitted on the public sets, so on those sets these figures flatter "
-    "them. For people left out of the fitting, take the figures that the fit commands print."
+    "them. For people held out of the fitting, take the figures that the fit commands print."
 )
 
 
@@ -51,7 +51,7 @@ class Scorecard:
                 self.outcomes.append(outcome)
                 yield outcome
         for kind, method in self.methods.items():
-            if self._left_out(kind) == len(self.outcomes):
+            if self._skipped(kind) == len(self.outcomes):
                 raise InputError(
                     f"no trial has the sensors that the {kind} method '{method.name}' needs"
                 )
@@ -63,14 +63,14 @@ class Scorecard:
             place = f"{trial.dataset}/{trial.subject}, trial '{trial.name}'"
             raise InputError(f"{place}: {error}") from None
 
-    def _left_out(self, kind: str) -> int:
+    def _skipped(self, kind: str) -> int:
         return sum(getattr(each, kind) is None for each in self.outcomes)
 
     def _describe(self, method: Method) -> str:
         settings = "".join(f", {key} = {value}" for key, value in method.settings.items())
         line = f"{method.kind.capitalize()} method: {method.name}{settings}"
-        if left_out := self._left_out(method.kind):
-            line += f" (trials left out for lack of a sensor that it needs: {left_out})"
+        if skipped := self._skipped(method.kind):
+            line += f" (trials left out for lack of a sensor that it needs: {skipped})"
         return printable(line)
 
     def text(self) -> str:
@@ -95,7 +95,7 @@ class Scorecard:
                 kind: {
                     "name": m.name,
                     "settings": _jsonable(m.settings),
-                    "left_out": self._left_out(kind),
+                    "left_out": self._skipped(kind),
                 }
                 for kind, m in self.methods.items()
             },

@@ -14,7 +14,7 @@ from edge.lab.fit.falls import figures as fall_figures
 from edge.lab.fit.falls import network as fall_network
 from edge.lab.fit.falls.examples import Role, collect, labelled_candidates
 from edge.lab.fit.falls.study import Study, balanced_threshold, folds_by_person, folds_by_set
-from edge.lab.fit.falls.synthetic import made_up_trials
+from edge.lab.fit.falls.synthetic import synthetic_trials
 from edge.lab.fit.falls.variants import bare, variant
 from edge.lab.fit.model_file import write_model
 from tests.rigs.lab import labelled
@@ -57,7 +57,7 @@ def trials(folder):
 
 @pytest.fixture(scope="module")
 def examples(trials):
-    return collect([*trials, *map(bare, made_up_trials(10, 0))], 3, 0)
+    return collect([*trials, *map(bare, synthetic_trials(10, 0))], 3, 0)
 
 
 @pytest.fixture(scope="module")
@@ -66,13 +66,13 @@ def network(examples):
     return fall_network.fit(examples.features, examples.fall, weights, STEPS, 0)
 
 
-def test_the_command_prints_left_out_figures_and_writes_a_model_that_works(
+def test_the_command_prints_held_out_figures_and_writes_a_model_that_works(
     folder, tmp_path, capsys, monkeypatch
 ):
     monkeypatch.setattr(falls, "STEPS", STEPS)
     assert falls.main([str(folder), "--output", str(tmp_path / "model.txt")]) == 0
-    people, sets = capsys.readouterr().out.split("Sets left out")
-    assert people.startswith("People left out")
+    people, sets = capsys.readouterr().out.split("Sets held out")
+    assert people.startswith("People held out")
     assert all(case in figures for case in fall_figures.CASES for figures in (people, sets))
     method = Method("fall", "impact", model=numbers_in(tmp_path / "model.txt"))
     counts = {k: len(Engine(Stream(100), [method]).feed(recorded(k, 99) / 1000)) for k in SCRIPTS}
@@ -86,16 +86,16 @@ def test_the_seed_alone_decides_the_model(trials):
     assert model(1) == model(1) != model(2)
 
 
-def test_people_left_out_have_no_say_in_the_model_or_its_threshold(trials):
-    def model(taught, left_out):
-        return Study(taught, collect(taught, 2, 0), STEPS, 0).model(left_out)
+def test_people_held_out_have_no_say_in_the_model_or_its_threshold(trials):
+    def model(taught, held_out):
+        return Study(taught, collect(taught, 2, 0), STEPS, 0).model(held_out)
 
-    left_out = np.flatnonzero(folds_by_person(trials) == 0).tolist()
+    held_out = np.flatnonzero(folds_by_person(trials) == 0).tolist()
     changed = [
-        replace(t, accel={"waist": 1.5 * t.accel["waist"]}) if n in left_out else t
+        replace(t, accel={"waist": 1.5 * t.accel["waist"]}) if n in held_out else t
         for n, t in enumerate(trials)
     ]
-    assert model(changed, left_out) == model(trials, left_out)
+    assert model(changed, held_out) == model(trials, held_out)
     assert model(changed, []) != model(trials, [])
 
 
@@ -106,8 +106,8 @@ def test_no_person_or_set_is_split_between_folds(trials):
     assert sets == {("first", 0), ("second", 1)}
 
 
-def test_made_up_trials_do_not_move_anyone_to_another_fold(trials):
-    with_them = folds_by_person([*trials, *made_up_trials(1, 0)])
+def test_synthetic_trials_do_not_move_anyone_to_another_fold(trials):
+    with_them = folds_by_person([*trials, *synthetic_trials(1, 0)])
     assert with_them[: len(trials)].tolist() == folds_by_person(trials).tolist()
 
 

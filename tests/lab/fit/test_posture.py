@@ -1,4 +1,4 @@
-"""Choosing the posture settings with people left out, on made-up people."""
+"""Choosing the posture settings with people held out, on synthetic people."""
 
 import numpy as np
 import pytest
@@ -25,9 +25,9 @@ def test_a_person_has_no_say_in_the_settings_that_grade_them():
     chosen = posture.chosen_without_each(posture.seconds_right(people, methods), methods)
     assert [method.settings["lying_one_sensor_deg"] for method in chosen] == [50, 50, 70]
     title, tables, choices, *_ = posture.study(people, methods)
-    assert title == "People left out"
+    assert title == "People held out"
     assert f" {100 * 180 / 230:.1f} (" in tables.splitlines()[2]
-    assert "shipped 60; on everyone 50; left out 50 for 2, 70 for 1" in choices
+    assert "shipped 60; on everyone 50; held out 50 for 2, 70 for 1" in choices
 
 
 def test_the_seed_alone_breaks_ties():

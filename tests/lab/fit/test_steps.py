@@ -1,4 +1,4 @@
-"""The fitting of the step counter, on a small made-up set."""
+"""The fitting of the step counter, on a small synthetic set."""
 
 import numpy as np
 import pytest

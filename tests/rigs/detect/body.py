@@ -1,4 +1,4 @@
-"""Made-up rows of a body that holds postures, walks and exercises, with +x up and +z forward."""
+"""Synthetic rows of a body that holds postures, walks and exercises, with +x up and +z forward."""
 
 import numpy as np
 

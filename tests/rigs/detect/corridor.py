@@ -1,4 +1,4 @@
-"""A made-up walk like the thesis's: five steps, a turn on the spot, and back, six times."""
+"""A synthetic walk like the thesis's: five steps, a turn on the spot, and back, six times."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Made-up rows of counter, x, y, z, and a server that sends whatever it is given."""
+"""Synthetic rows of counter, x, y, z, and a server that sends whatever it is given."""
 
 import socket
 import threading

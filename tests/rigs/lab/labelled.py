@@ -1,4 +1,4 @@
-"""Small made-up trials, and sets of them on disk."""
+"""Small synthetic trials, and sets of them on disk."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Remakes the model of the fall detector `impact`, and prints its left-out figures."""
+"""Remakes the model of the fall detector `impact`, and prints its held-out figures."""
 
 import argparse
 import os
@@ -25,7 +25,7 @@ from edge.lab.fit.falls.study import (
     folds_by_person,
     folds_by_set,
 )
-from edge.lab.fit.falls.synthetic import made_up_trials
+from edge.lab.fit.falls.synthetic import synthetic_trials
 from edge.lab.fit.falls.variants import bare
 from edge.lab.fit.model_file import write_model
 from edge.lab.progress import Progress
@@ -34,7 +34,7 @@ from edge.text import printable
 SEED = 0
 VARIANTS = 10
 STEPS = 5000
-TRIALS_PER_MADE_UP = 24
+TRIALS_PER_SYNTHETIC = 24
 
 T = TypeVar("T")
 
@@ -46,7 +46,7 @@ def _shown(title: str, items: Sequence[T]) -> Iterator[T]:
             progress.advance()
 
 
-def _left_out(title: str, study: Study, trials: Sequence[Trial], folds: NDArray[np.intp]) -> str:
+def _held_out(title: str, study: Study, trials: Sequence[Trial], folds: NDArray[np.intp]) -> str:
     fitted = {
         fold: array("f", study.model(np.flatnonzero(folds == fold).tolist()))
         for fold in _shown(f"{title}: fitting", sorted(set(folds.tolist())))
@@ -67,15 +67,15 @@ def remake(folder: Path, output: Path, seed: int) -> Iterator[str]:
     if not can_be_fitted(trials):
         raise InputError(
             f"fitting needs falls from at least {FEWEST_PEOPLE} people, and other trials from as "
-            "many, so that some can be left out"
+            "many, so that some can be held out"
         )
-    made_up = made_up_trials(len(trials) // TRIALS_PER_MADE_UP, seed)
-    taught = trials + [bare(trial) for trial in made_up]
+    synthetic = synthetic_trials(len(trials) // TRIALS_PER_SYNTHETIC, seed)
+    taught = trials + [bare(trial) for trial in synthetic]
     study = Study(taught, collect(_shown("Measuring", taught), VARIANTS, seed), STEPS, seed)
-    yield _left_out("People left out", study, trials, folds_by_person(trials))
+    yield _held_out("People held out", study, trials, folds_by_person(trials))
     sets = folds_by_set(trials)
     if all(can_be_fitted(list(compress(trials, sets != fold))) for fold in set(sets.tolist())):
-        yield _left_out("Sets left out", study, trials, sets)
+        yield _held_out("Sets held out", study, trials, sets)
     header = [
         "The fall detector `impact`; detectors/fall_impact_model.h gives the layout.",
         f"Made by `python -m edge.lab.fit.falls DIR --seed {seed}`; docs/data.md credits the sets:",

@@ -1,4 +1,4 @@
-"""The left-out figures of the fall detector, graded through the C core."""
+"""The held-out figures of the fall detector, graded through the C core."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

@@ -10,7 +10,7 @@ from edge.lab.datasets import Floats, Trial
 from edge.lab.fit.falls import network
 from edge.lab.fit.falls.examples import Examples, Role
 from edge.lab.fit.falls.network import Network
-from edge.lab.fit.falls.synthetic import DATASET as MADE_UP
+from edge.lab.fit.falls.synthetic import DATASET as SYNTHETIC
 from edge.lab.score.truth import is_soft_fall
 
 FOLDS = 5
@@ -47,7 +47,7 @@ def can_be_fitted(trials: Sequence[Trial]) -> bool:
 
 def folds_by_person(trials: Sequence[Trial]) -> NDArray[np.intp]:
     """People are dealt out in turn, those who fall first, so that each fold has some of each."""
-    real = [t for t in trials if t.dataset != MADE_UP]
+    real = [t for t in trials if t.dataset != SYNTHETIC]
     fallers = {(t.dataset, t.subject) for t in real if t.kind == "fall"}
     people = sorted({(t.dataset, t.subject) for t in real}, key=lambda p: (p not in fallers, p))
     fold = {person: place % FOLDS for place, person in enumerate(people)}
@@ -62,14 +62,14 @@ def folds_by_set(trials: Sequence[Trial]) -> NDArray[np.intp]:
 
 
 class Study:
-    """Masks choose among the trials. The made-up ones join every fit, and no threshold."""
+    """Masks choose among the trials. The synthetic ones join every fit, and no threshold."""
 
     def __init__(self, trials: Sequence[Trial], examples: Examples, steps: int, seed: int) -> None:
         self._examples, self._steps, self._seed = examples, steps, seed
         self._falls = np.array([t.kind == "fall" for t in trials])
         self._sets = np.array([t.dataset for t in trials])
         self._soft_kinds = np.array([t.activity if is_soft_fall(t) else "" for t in trials])
-        self._made_up = self._sets == MADE_UP
+        self._synthetic = self._sets == SYNTHETIC
         self._folds = folds_by_person(trials)
         self._networks: dict[bytes, Network] = {}
 
@@ -85,7 +85,7 @@ class Study:
         return np.asarray(by_set * by_class, np.float32)
 
     def _network(self, chosen: Mask) -> Network:
-        chosen = chosen | self._made_up
+        chosen = chosen | self._synthetic
         if (key := chosen.tobytes()) not in self._networks:
             every = self._examples
             taken = every.where(chosen[every.trial] & (every.role != Role.NEAR_IMPACT))
@@ -94,7 +94,7 @@ class Study:
             )
         return self._networks[key]
 
-    def _left_out_scores(self, chosen: Mask) -> Floats:
+    def _held_out_scores(self, chosen: Mask) -> Floats:
         """Each chosen trial's top score as recorded, from a network that never saw its person."""
         scores = np.full(len(chosen), -np.inf, np.float32)
         of = self._examples
@@ -107,9 +107,9 @@ class Study:
             )
         return scores[chosen]
 
-    def model(self, left_out: Iterable[int] = ()) -> list[float]:
+    def model(self, held_out: Iterable[int] = ()) -> list[float]:
         """Fitted, threshold and all, with no sight of the trials that have these numbers."""
-        chosen = ~self._made_up
-        chosen[list(left_out)] = False
-        threshold = balanced_threshold(self._left_out_scores(chosen), self._falls[chosen])
+        chosen = ~self._synthetic
+        chosen[list(held_out)] = False
+        threshold = balanced_threshold(self._held_out_scores(chosen), self._falls[chosen])
         return self._network(chosen).numbers(threshold)

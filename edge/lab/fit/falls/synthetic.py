@@ -1,4 +1,4 @@
-"""Made-up recordings of what the data sets lack. They are fitted on, and never graded."""
+"""Synthetic recordings of what the data sets lack. They are fitted on, and never graded."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from edge.lab.datasets import Floats, Trial
 
 RATE_HZ = 100
 GRAVITY = 9.81
+# Part of each trial's random seed, so another name would give another model.
 DATASET = "made up"
 Doubles = NDArray[np.float64]
 
@@ -154,7 +155,7 @@ def _trial(name: str, kind: str, activity: str, rows: Floats) -> Trial:
     )
 
 
-def made_up_trials(count: int, seed: int) -> list[Trial]:
+def synthetic_trials(count: int, seed: int) -> list[Trial]:
     """So many of each, and more put-downs: those happen daily, and no real trial has one."""
     rng = np.random.default_rng(seed)
     recipe = [

@@ -1,4 +1,4 @@
-"""Remakes the model of the step counter `rhythm`, and prints its figures on people left out.
+"""Remakes the model of the step counter `rhythm`, and prints its figures on people held out.
 
 python -m edge.lab.fit.steps DIR
 """
@@ -67,7 +67,7 @@ def run(folder: Path, output: Path, seed: int, updates: int) -> str:
             model = fit(groups[:number] + groups[number + 1 :], seed, updates)
             graded += [(trial, Method("steps", "rhythm", model=model)) for trial in fold]
             progress.advance()
-    return f"Whole people left out, in {FOLDS} folds.\n\n{figures(graded)}"
+    return f"Whole people held out, in {FOLDS} folds.\n\n{figures(graded)}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -46,7 +46,7 @@ def movement(example: Example) -> Example:
 
 
 def stop(seconds: float, rests: Sequence[Doubles], rng: np.random.Generator) -> Doubles:
-    """What a stop adds to gravity: made-up or recorded sway, and sometimes a turn on the spot."""
+    """What a stop adds to gravity: synthetic or recorded sway, and sometimes a turn on the spot."""
     rows = max(2, round(seconds * RATE_HZ))
     sway = smooth(rng.normal(size=(rows, 3)), 0.6) * log_uniform(rng, 0.005, 0.08)
     if rests and rng.random() < 0.5:

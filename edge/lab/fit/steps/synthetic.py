@@ -1,4 +1,4 @@
-"""Made-up motion for fitting: even gaits at every cadence, and rhythms that are not walking."""
+"""Synthetic motion for fitting: even gaits at every cadence, and rhythms that are not walking."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation

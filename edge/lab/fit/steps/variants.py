@@ -107,7 +107,7 @@ def _from_long_walk(
 
 
 def variants(examples: Sequence[Example], rng: np.random.Generator) -> Iterator[Example]:
-    """The examples, their variants, and made-up motion in proportion."""
+    """The examples, their variants, and synthetic motion in proportion."""
     still = [e for e in examples if not e.walking.any() and len(e.accel) < 30 * RATE_HZ]
     moves = [movement(example) for example in still]
     rests = [
@@ -131,5 +131,5 @@ def variants(examples: Sequence[Example], rng: np.random.Generator) -> Iterator[
     for _ in range(len(examples) // 4):
         yield other_motion(rng)
     for _ in range(len(examples) // 6):
-        made_up = gait(rng)
-        yield at_home(made_up[stretches(made_up.walking == 1, 0)[0]], (), (), rng)
+        synthetic = gait(rng)
+        yield at_home(synthetic[stretches(synthetic.walking == 1, 0)[0]], (), (), rng)
