@@ -8,7 +8,7 @@ from collections.abc import Callable
 from drivers.modem import Fix
 from drivers.modem.bus import Bus, BusError, Remote
 from drivers.modem.device import MODEM, Device
-from drivers.modem.nmea import Report, read_reports
+from drivers.modem.nmea import NmeaReport, read_reports
 
 _LOCATION = f"{MODEM}.Location"
 _NMEA = 4
@@ -20,8 +20,8 @@ class FixTracker:
 
     def __init__(self) -> None:
         self.fix: Fix | None = None
-        self._previous: list[Report] | None = None
-        self._source: Report | None = None
+        self._previous: list[NmeaReport] | None = None
+        self._source: NmeaReport | None = None
 
     def lose_track(self) -> None:
         """What the next look finds is of unknown age, and serves only to be compared with."""

@@ -12,7 +12,7 @@ _MEASURED_MODES = ("", "A", "D", "F", "P", "R")
 
 
 @dataclass(frozen=True)
-class Report:
+class NmeaReport:
     """`position` is (latitude, longitude), or None where the receiver does not vouch for one."""
 
     talker: str
@@ -20,7 +20,7 @@ class Report:
     position: tuple[float, float] | None
 
 
-def read_reports(sentences: str) -> list[Report]:
+def read_reports(sentences: str) -> list[NmeaReport]:
     """A report for each intact GGA and RMC sentence."""
     return [
         _report(body.split(","))
@@ -29,13 +29,13 @@ def read_reports(sentences: str) -> list[Report]:
     ]
 
 
-def _report(fields: list[str]) -> Report:
+def _report(fields: list[str]) -> NmeaReport:
     fields += [""] * 12
     if fields[0].endswith("GGA"):
         measured, place = fields[6] in _MEASURED_QUALITIES, fields[2:6]
     else:
         measured, place = fields[2] == "A" and fields[12] in _MEASURED_MODES, fields[3:7]
-    return Report(fields[0][:2], fields[1], _position(place) if measured else None)
+    return NmeaReport(fields[0][:2], fields[1], _position(place) if measured else None)
 
 
 def _position(place: list[str]) -> tuple[float, float] | None:

@@ -11,7 +11,7 @@ STEADY_AFTER_S = 1.0
 """After a fault, samples must flow this long, so that a chip that keeps failing is never ok."""
 
 
-class Health:
+class SensorHealth:
     """One thread reports to it. The caller keeps `status` from running at the same time."""
 
     def __init__(self, now: float) -> None:

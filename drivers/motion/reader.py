@@ -20,7 +20,7 @@ from drivers.backoff import Backoff
 from drivers.buses import Buses
 from drivers.clock import Clock
 from drivers.errors import SensorError, SensorFaultError, SensorSettingError
-from drivers.motion.health import Health
+from drivers.motion.health import SensorHealth
 from drivers.motion.search import Claims, Search
 from drivers.motion.sensor import Batch, SensorRequest, SensorStatus
 from drivers.motion.stream import SampleStream
@@ -45,7 +45,7 @@ class SensorReader:
         self._search = Search(request, buses, clock, claims or Claims())
         self._clock = clock
         self._due = clock.monotonic()
-        self._health = Health(self._due)
+        self._health = SensorHealth(self._due)
         self._health_lock = threading.Lock()
         self._stream: SampleStream | None = None
         self._preparation: Iterator[float] | None = self._start()

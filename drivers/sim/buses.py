@@ -19,7 +19,7 @@ NACK = 121
 MAX_I2C_BYTES, MAX_SPI_BYTES = 8192, 4096
 
 
-class Device(Protocol):
+class RegisterDevice(Protocol):
     """Anything with registers. It may raise OSError."""
 
     def read(self, register: int, length: int) -> bytes: ...
@@ -64,7 +64,7 @@ class SimulatedBuses:
         self.origin: float | None = None
         """The clock's time at the first transfer, which is time 0 of every motion."""
         self._clock = clock
-        self._i2c: dict[int, dict[int, Device]] = {1: {}}
+        self._i2c: dict[int, dict[int, RegisterDevice]] = {1: {}}
         self._spi: dict[tuple[int, int], Twin | None] = {(0, 0): None}
         self._lock = threading.RLock()
 
@@ -91,7 +91,7 @@ class SimulatedBuses:
             self.attach_i2c(other_address, RegisterFile(registers), i2c_bus)
         return twin
 
-    def attach_i2c(self, address: int, device: Device, bus: int = 1) -> None:
+    def attach_i2c(self, address: int, device: RegisterDevice, bus: int = 1) -> None:
         self._i2c.setdefault(bus, {})[address] = device
 
     def i2c(self, number: int) -> "_I2c":
@@ -109,7 +109,7 @@ class SimulatedBuses:
             if self.origin is not None:
                 twin.advance(self._clock.monotonic() - self.origin)
 
-    def _reach(self, device: Device | None) -> int:
+    def _reach(self, device: RegisterDevice | None) -> int:
         """Bring a device up to the present; the errno if it does not answer, or else 0."""
         if self.origin is None:
             self.origin = self._clock.monotonic()
@@ -137,7 +137,7 @@ class _Handle:
 
 
 class _I2c(_Handle):
-    def __init__(self, buses: SimulatedBuses, devices: dict[int, Device]) -> None:
+    def __init__(self, buses: SimulatedBuses, devices: dict[int, RegisterDevice]) -> None:
         super().__init__(buses)
         self._devices = devices
 
@@ -151,7 +151,7 @@ class _I2c(_Handle):
         with self._buses._lock:
             self._address(address, 1 + len(data), 2 + len(data)).write(register, data)
 
-    def _address(self, address: int, length: int, bytes_first: int) -> Device:
+    def _address(self, address: int, length: int, bytes_first: int) -> RegisterDevice:
         self._check(length, MAX_I2C_BYTES)
         self._buses._spend(bytes_first)
         if refusal := self._buses._reach(self._devices.get(address)):

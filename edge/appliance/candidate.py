@@ -49,10 +49,10 @@ def checked(text: str, beside: Path, folder: Path, role: str) -> Candidate:
     """Settings that came from the folder `beside`, bound for `folder`. Raises InputError."""
     destination = folder / SETTINGS_NAMES[role]
     with tempfile.TemporaryDirectory() as scratch:
-        trial = Path(scratch, destination.name)
-        trial.write_text(text, encoding="utf-8", errors="surrogateescape")
-        text = read_text(trial)
-        table = read_table(trial)
+        copy = Path(scratch, destination.name)
+        copy.write_text(text, encoding="utf-8", errors="surrogateescape")
+        text = read_text(copy)
+        table = read_table(copy)
         if not table:
             raise InputError("it holds no settings, and would switch off every notifier")
         companions = certificates.gather(table, beside, folder)

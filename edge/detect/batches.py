@@ -62,9 +62,9 @@ class PythonDetector:
     def _start(self) -> Any:
         method, rate_hz = self._method, self._stream.rate_hz
         if method.is_offline:
-            from edge.detect.thesis import Model
+            from edge.detect.thesis import ThesisModel
 
-            return Model(method, rate_hz)
+            return ThesisModel(method, rate_hz)
         method.check()
         detector = method.plugin_class()
         with users_code(f"{method.title} cannot start"):

@@ -80,7 +80,7 @@ def _peaks(
     return np.concatenate([np.empty(0, np.intp), *within])
 
 
-class Model:
+class ThesisModel:
     """Has the shape of a plug-in: it gathers one axis, and finds the steps when it has them all."""
 
     def __init__(self, method: Method, rate_hz: float) -> None:

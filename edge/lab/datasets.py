@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from edge.detect import Stream
 from edge.errors import InputError
-from edge.lab.index import Entry, read_index
+from edge.lab.index import IndexEntry, read_index
 
 TRUNK_SITES = ("waist", "back", "chest")
 POSTURE_LABELS = ("other", "standing", "sitting", "bending", "lying", "walking")
@@ -85,7 +85,7 @@ class _Archive:
             raise ValueError(f"'{key}' must have the shape ({rows or 'N'}, 3), not {values.shape}")
         return np.ascontiguousarray(values * _UNITS[key.rpartition("/")[2]], dtype=np.float32)
 
-    def _sites(self, entry: Entry) -> dict[str, str]:
+    def _sites(self, entry: IndexEntry) -> dict[str, str]:
         """Where each site's arrays are, by its name in lower case."""
         places = (key.removesuffix("/accel") for key in self._keys if key.endswith("/accel"))
         found = {
@@ -125,7 +125,7 @@ class _Archive:
             raise ValueError(f"'{key}' must hold a label from 0 to 5 for each of {rows} samples")
         return labels.astype(np.int8)
 
-    def trial(self, entry: Entry) -> Trial:
+    def trial(self, entry: IndexEntry) -> Trial:
         name = entry.trial
         sites = self._sites(entry)
         accel = self._accels(sites)
@@ -165,7 +165,7 @@ def _check_gravity(key: str, accel: Floats) -> None:
         )
 
 
-def _check_times(entry: Entry, seconds: float) -> None:
+def _check_times(entry: IndexEntry, seconds: float) -> None:
     length = f"'{entry.trial}' lasts {seconds:.2f} s at {entry.rate_hz:g} Hz"
     if entry.seconds is not None and abs(entry.seconds - seconds) > 1 + 0.02 * seconds:
         raise ValueError(f"{length}, but the index says {entry.seconds:g} s")
@@ -173,7 +173,7 @@ def _check_times(entry: Entry, seconds: float) -> None:
         raise ValueError(f"{length}, so its impact cannot be at {entry.impact_s:g} s")
 
 
-def _load_person(listed: list[Entry]) -> Iterator[Trial]:
+def _load_person(listed: list[IndexEntry]) -> Iterator[Trial]:
     path = listed[0].archive
     try:
         file = path.open("rb")
@@ -192,7 +192,7 @@ def _load_person(listed: list[Entry]) -> Iterator[Trial]:
             yield trial
 
 
-def entries(folder: Path) -> list[Entry]:
+def entries(folder: Path) -> list[IndexEntry]:
     """What a folder of sets, or the folder of one set, lists. No samples are read."""
     try:
         own = [path for path in folder.iterdir() if path.name == "index.csv"]
@@ -204,9 +204,9 @@ def entries(folder: Path) -> list[Entry]:
     return [entry for index in indexes for entry in read_index(index)]
 
 
-def load(listed: Iterable[Entry]) -> Iterator[Trial]:
+def load(listed: Iterable[IndexEntry]) -> Iterator[Trial]:
     """The trials of these entries, a person at a time."""
-    by_person: dict[Path, list[Entry]] = {}
+    by_person: dict[Path, list[IndexEntry]] = {}
     for entry in listed:
         by_person.setdefault(entry.archive, []).append(entry)
     for group in by_person.values():

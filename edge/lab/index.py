@@ -26,7 +26,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 @dataclass(frozen=True)
-class Entry:
+class IndexEntry:
     """One row: a trial that is yet to be loaded."""
 
     index: Path
@@ -128,7 +128,7 @@ def _steps(row: dict[str, str]) -> int | None:
     return None if steps is None else int(steps)
 
 
-def _entry(index: Path, line: int, row: dict[str, str]) -> Entry:
+def _entry(index: Path, line: int, row: dict[str, str]) -> IndexEntry:
     if empty := [column for column in REQUIRED if not row[column]]:
         raise ValueError(f"{empty[0]} is empty")
     if re.search(r"[/\\\0]", row["subject"]):
@@ -137,7 +137,7 @@ def _entry(index: Path, line: int, row: dict[str, str]) -> Entry:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}, not '{row['kind'][:40]}'")
     if not 1 <= (rate_hz := _number(row, "rate_hz") or 0) <= MAX_SOURCE_HZ:
         raise ValueError(f"rate_hz must be from 1 to {MAX_SOURCE_HZ}, not {rate_hz:g}")
-    return Entry(
+    return IndexEntry(
         index=index,
         line=line,
         subject=row["subject"],
@@ -153,10 +153,10 @@ def _entry(index: Path, line: int, row: dict[str, str]) -> Entry:
     )
 
 
-def read_index(index: Path) -> list[Entry]:
+def read_index(index: Path) -> list[IndexEntry]:
     text = _text(index)
     delimiter, header_line, columns = _header(index, text)
-    entries: dict[tuple[str, str], Entry] = {}
+    entries: dict[tuple[str, str], IndexEntry] = {}
     for line, cells in _rows(index, text, delimiter, strict=True):
         if line <= header_line:
             continue

@@ -29,7 +29,7 @@ def counter_stride(counters: Integers) -> int | None:
     return PACKET_RECORDS if repeats > rises else 1
 
 
-class Counter:
+class SampleCounter:
     """Follows a counter through gaps, wraps and restarts."""
 
     def __init__(self, stride: int) -> None:

@@ -152,7 +152,7 @@ def _placed(tables: Iterator[Floats], reporter: Reporter) -> Iterator[Rows]:
         if counter is None:
             if (stride := counts.counter_stride(counters)) is None:
                 raise reporter.error("the first column does not count samples or packets")
-            counter = counts.Counter(stride)
+            counter = counts.SampleCounter(stride)
         positions, restarted = counter.place(counters)
         samples, span = samples + len(table), int(positions[-1]) + 1
         restarts += int(restarted.sum())

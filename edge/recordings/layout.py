@@ -28,7 +28,7 @@ Line = tuple[int, str]
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class TableLayout:
     separator: str
     width: int
     columns: Columns
@@ -40,7 +40,7 @@ class Layout:
     gravity_advice: str = DEFAULT_ADVICE
 
 
-def find_layout(lines: Sequence[Line], rate_hz: float | None, reporter: Reporter) -> Layout:
+def find_layout(lines: Sequence[Line], rate_hz: float | None, reporter: Reporter) -> TableLayout:
     separators: Sequence[str] = cells.SEPARATORS
     if lines and (declared := _SEPARATOR_LINE.fullmatch(lines[0][1])):
         separators, lines = declared[1], lines[1:]
@@ -95,7 +95,7 @@ def _header_separator(text: str, separators: Sequence[str]) -> str | None:
     return None
 
 
-def _headed(lines: Sequence[Line], separator: str, reporter: Reporter) -> Layout:
+def _headed(lines: Sequence[Line], separator: str, reporter: Reporter) -> TableLayout:
     heading = [_header_cells(lines[0][1], separator)]
     names = [header.parse_name(cell) for cell in heading[0]]
     below = _header_cells(lines[1][1], separator) if len(lines) > 1 else []
@@ -109,7 +109,7 @@ def _headed(lines: Sequence[Line], separator: str, reporter: Reporter) -> Layout
     if advice == _SENSOR_LOGGER_ADVICE and PurePath(reporter.name).stem.lower() == "gravity":
         raise cells.CellError(f"this is gravity alone, with the movement removed; {advice}")
     first_line = lines[len(heading) - 1][0] + 1
-    return Layout(separator, len(names), columns, first_line, heading, gravity_advice=advice)
+    return TableLayout(separator, len(names), columns, first_line, heading, gravity_advice=advice)
 
 
 def _gravity_advice(words: set[str]) -> str:
@@ -120,11 +120,11 @@ def _gravity_advice(words: set[str]) -> str:
 
 def _headerless(
     first: Line, above: Sequence[Line], rate_hz: float | None, reporter: Reporter
-) -> Layout:
+) -> TableLayout:
     line, text = first
     separator, width = _numbers_in(text) or (",", 0)
     if width == 9 and _SISFALL_ROW.fullmatch(text):
-        return Layout(separator, width, _SISFALL_COLUMNS, line, rate_hz=_SISFALL_HZ)
+        return TableLayout(separator, width, _SISFALL_COLUMNS, line, rate_hz=_SISFALL_HZ)
     if above and len(_header_cells(above[-1][1], separator)) == width and separator != " ":
         cause = f"{quoted(above[-1][1])} names no acceleration; use a header such as t,ax,ay,az"
         raise reporter.error(cause, above[-1][0])
@@ -134,5 +134,5 @@ def _headerless(
     columns = Columns({"accel": [0, 1, 2]}, {"accel": None})
     if rate_hz is None and _HAPT_NAME.fullmatch(PurePath(reporter.name).name):
         reporter.warn(f"{_HAPT_HZ} Hz is assumed, as the file is named like HAPT's recordings")
-        return Layout(separator, width, columns, line, rate_hz=_HAPT_HZ)
-    return Layout(separator, width, columns, line)
+        return TableLayout(separator, width, columns, line, rate_hz=_HAPT_HZ)
+    return TableLayout(separator, width, columns, line)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from edge.recordings import _scan, cells, lines, units
-from edge.recordings.layout import Layout, Line, find_layout, without_trailing_blanks
+from edge.recordings.layout import Line, TableLayout, find_layout, without_trailing_blanks
 from edge.recordings.source import ACCELEROMETERS, BATCH_ROWS, Floats, Reporter, Rows, Source
 
 _PREVIEW_LINES = 300
@@ -44,7 +44,7 @@ def _shape(cell: str) -> str:
 
 
 class _Table:
-    def __init__(self, layout: Layout, preview: Sequence[Line], reporter: Reporter) -> None:
+    def __init__(self, layout: TableLayout, preview: Sequence[Line], reporter: Reporter) -> None:
         self._layout, self._reporter = layout, reporter
         below = (text for line, text in preview if line >= layout.first_line)
         split = (cells.split(text, layout.separator) for text in below if not cells.is_blank(text))

@@ -19,7 +19,7 @@ _PAUSE_S = 0.25
 _MAX_REPEAT_S = 2
 
 
-class Clock(NamedTuple):
+class Timebase(NamedTuple):
     origin: float
     tick_s: float
     """The unit of the file's stamps."""
@@ -37,7 +37,7 @@ class Clock(NamedTuple):
         return start if abs(start) < _DAY_S else 0.0
 
 
-def find_clock(source: Source, first: Rows, given_hz: float | None, reporter: Reporter) -> Clock:
+def find_clock(source: Source, first: Rows, given_hz: float | None, reporter: Reporter) -> Timebase:
     line = first.lines[0]
     if source.timed:
         tick_s, found_hz = _measure(source, first, given_hz, reporter)
@@ -55,7 +55,7 @@ def find_clock(source: Source, first: Rows, given_hz: float | None, reporter: Re
         elif source.timed and not source.time_unit:
             cause += " (if the time's unit was mistaken, name it in the header, as in 't (ms)')"
         raise reporter.error(cause, line)
-    return Clock(float(first.times[0]), tick_s, found_hz)
+    return Timebase(float(first.times[0]), tick_s, found_hz)
 
 
 def _measure(
@@ -105,7 +105,7 @@ def _check_order(times: Floats, lines: Floats, reporter: Reporter) -> None:
         raise reporter.error(f"{cause}; sort the rows, or split joined recordings", lines[row])
 
 
-def in_seconds(batches: Iterator[Rows], clock: Clock, reporter: Reporter) -> Iterator[Rows]:
+def in_seconds(batches: Iterator[Rows], clock: Timebase, reporter: Reporter) -> Iterator[Rows]:
     """The rows with times that rise, in seconds since the first."""
     held: Rows | None = None
     for batch in batches:
@@ -123,7 +123,7 @@ def in_seconds(batches: Iterator[Rows], clock: Clock, reporter: Reporter) -> Ite
         yield held._replace(times=_seconds(held, clock, reporter))
 
 
-def _seconds(rows: Rows, clock: Clock, reporter: Reporter) -> Floats:
+def _seconds(rows: Rows, clock: Timebase, reporter: Reporter) -> Floats:
     end = clock.origin + MAX_SPAN_DAYS * _DAY_S / clock.tick_s
     if rows.times[-1] > end:
         row = int((rows.times > end).argmax())

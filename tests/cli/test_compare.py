@@ -42,7 +42,7 @@ def default_row(rows, kind):
 def printout(folder, path):
     """As the fit commands print, but with figures that no run of the defaults would give."""
     outcomes = [grade(trial, fall=DEFAULT_FALL, steps=DEFAULT_STEPS) for trial in trials(folder)]
-    falls = fall_figures.text("People held out", dict.fromkeys(fall_figures.CASES, outcomes))
+    falls = fall_figures.text("People held out", dict.fromkeys(fall_figures.SCENARIOS, outcomes))
     text = f"{falls}\n\n{summarise(outcomes).text('walks', 'rest')}"
     path.write_text(f"{text.replace('100.0', ' 77.7')}\n\n{text}\n")
     return path

@@ -13,7 +13,7 @@ import pytest
 
 from edge.errors import HandrailError
 from edge.lab.capture import session
-from edge.lab.capture.session import Session
+from edge.lab.capture.session import CaptureSession
 from edge.recordings.writing import hdf5_writer
 from edge.recordings.writing.output import Output
 from tests.rigs.lab.capture import PER_G, counted, piece, stored
@@ -177,6 +177,6 @@ def test_a_disk_that_hangs_never_holds_up_the_source(monkeypatch, room, lost):
         assert has_ended.wait(DEADLINE_S)
         written.extend(more.counters)
 
-    recording = Session(source, seconds=4)
+    recording = CaptureSession(source, seconds=4)
     recording.run(hanging_write, lambda: None)
     assert (recording.samples, recording.lost, len(written)) == (1000 - lost, lost, 1000 - lost)

@@ -12,7 +12,7 @@ from gpiozero import exc
 from gpiozero.pins.pi import PiFactory, PiPin
 
 from drivers.panel.gpio import uapi
-from drivers.panel.gpio.kernel import Chip, Line
+from drivers.panel.gpio.kernel import GpioChip, GpioLine
 from drivers.panel.gpio.watcher import Watcher
 
 _log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ _EDGES = {
 
 
 class KernelFactory(PiFactory):  # type: ignore[misc]
-    def __init__(self, chip: Chip) -> None:
+    def __init__(self, chip: GpioChip) -> None:
         super().__init__()
         self.pin_class = KernelPin
         self.chip = chip
@@ -78,7 +78,7 @@ class KernelPin(PiPin):  # type: ignore[misc]
     def __init__(self, factory: KernelFactory, info: Any) -> None:
         super().__init__(factory, info)
         self._lock = threading.RLock()
-        self._line: Line | None = None
+        self._line: GpioLine | None = None
         self._setup = _Setup(pull=info.pull or "floating")
         self._deaf: OSError | None = None
 
@@ -95,11 +95,11 @@ class KernelPin(PiPin):  # type: ignore[misc]
     def output_with_state(self, state: float) -> None:
         self._change(function="output", high=bool(state))
 
-    def _change(self, **changes: Any) -> Line:
+    def _change(self, **changes: Any) -> GpioLine:
         with self._lock:
             setup = replace(self._setup, **changes)
             if self._line is None:
-                line: Line = self.factory.chip.request(self._number, setup.line_config())
+                line: GpioLine = self.factory.chip.request(self._number, setup.line_config())
                 self._line = line
             elif setup.line_config() != self._setup.line_config():
                 self._line.configure(setup.line_config())

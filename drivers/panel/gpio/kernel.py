@@ -14,12 +14,12 @@ CONSUMER = b"handrail"
 QUEUED_EDGES = 64
 
 
-def open_header() -> Chip | None:
+def open_header() -> GpioChip | None:
     """The chip behind the Pi's header, whose line offsets are the BCM numbers."""
     refusal = None
     for path in sorted(Path("/dev").glob("gpiochip*")):
         try:
-            chip = Chip(path)
+            chip = GpioChip(path)
         except OSError as error:
             refusal = refusal or error
             continue
@@ -31,7 +31,7 @@ def open_header() -> Chip | None:
     return None
 
 
-class Chip:
+class GpioChip:
     def __init__(self, path: Path) -> None:
         self._fd = os.open(path, os.O_RDWR)
         try:
@@ -41,9 +41,9 @@ class Chip:
             raise
         self.label = uapi.chip_label(info)
 
-    def request(self, offset: int, config: uapi.LineConfig) -> Line:
+    def request(self, offset: int, config: uapi.LineConfig) -> GpioLine:
         request = uapi.pack_request(offset, CONSUMER, config, QUEUED_EDGES)
-        return Line(uapi.granted_fd(fcntl.ioctl(self._fd, uapi.GET_LINE, request)))
+        return GpioLine(uapi.granted_fd(fcntl.ioctl(self._fd, uapi.GET_LINE, request)))
 
     def close(self) -> None:
         fd, self._fd = self._fd, -1
@@ -51,7 +51,7 @@ class Chip:
             os.close(fd)
 
 
-class Line:
+class GpioLine:
     """One line, ours alone until it is closed."""
 
     def __init__(self, fd: int) -> None:

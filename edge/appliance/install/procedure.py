@@ -78,7 +78,7 @@ def _set_up_system(changes: Changes, request: Request) -> bool:
 def _start(changes: Changes, request: Request) -> None:
     is_due = request.running and (changes.listed or not service.is_running())
     if is_due and changes.will("restart the service"):
-        service.restart_on_trial()
+        service.restart_on_probation()
 
 
 def _apply_wifi(request: Request) -> None:

@@ -24,7 +24,7 @@ CPU_FLAGS = {
     "arm-linux-gnueabi": "-marm -march=armv6 -mtune=arm1176jzf-s -mfpu=vfp -mfloat-abi=softfp",
     "aarch64-linux-gnu": "-mtune=cortex-a53",
 }
-_TRIAL = (
+_IMPORT_CHECK = (
     "import edge.service.wiring, drivers.panel.gpio.factory, drivers.modem.managed, smbus2, spidev"
 )
 
@@ -78,7 +78,7 @@ def _fill(release: Path) -> None:
             shutil.copyfile(path, destination)
         flags = "-DNDEBUG -g0 " + CPU_FLAGS.get(sysconfig.get_config_var("MULTIARCH"), "")
         run("the build failed; its own message is above", *pip, "--no-deps", copy, CFLAGS=flags)
-    run("the new version cannot be loaded", python, "-I", "-c", _TRIAL)
+    run("the new version cannot be loaded", python, "-I", "-c", _IMPORT_CHECK)
 
 
 def remove_all_but(changes: Changes, release: Path) -> None:

@@ -7,7 +7,7 @@ from edge.errors import HandrailError
 
 _UNIT = "handrail.service"
 # Longer than the unit's WatchdogSec, so that a version that starts and then hangs is caught too.
-_TRIAL_S = 35
+_PROBATION_S = 35
 
 
 def _show(name: str) -> str:
@@ -26,13 +26,13 @@ def restart() -> bool:
     return ask("systemctl", "restart", _UNIT).returncode == 0
 
 
-def restart_on_trial() -> None:
+def restart_on_probation() -> None:
     reload_units()
     try:
         if not restart():
             raise HandrailError("the service did not start")
-        say(f"Watching the service for {_TRIAL_S} s")
-        started, deadline = _show("InvocationID"), time.monotonic() + _TRIAL_S
+        say(f"Watching the service for {_PROBATION_S} s")
+        started, deadline = _show("InvocationID"), time.monotonic() + _PROBATION_S
         while time.monotonic() < deadline:
             time.sleep(1)
             if not is_running() or _show("InvocationID") != started:

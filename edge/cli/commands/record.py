@@ -62,14 +62,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from edge.cli.record_report import showing_progress, summary
-    from edge.lab.capture.session import Session
+    from edge.lab.capture.session import CaptureSession
     from edge.recordings.writing.output import Output
 
     _check(args)
     with ExitStack() as stack:
         output = stack.enter_context(closing(Output(args.output, args.format)))
         source = _local(args, output.kind, stack) if args.address is None else _remote(args, stack)
-        session = Session(source, args.seconds)
+        session = CaptureSession(source, args.seconds)
         stop_on_signals(session)
         try:
             with showing_progress(session, args.seconds) as update:

@@ -7,7 +7,7 @@ import numpy as np
 from drivers.motion.chips.adxl355 import COUNTS_PER_G
 from edge.config.outputs import PACKET_BYTES, PACKET_RECORDS, RECORD_BYTES, STREAM_RATE_HZ
 from edge.errors import InputError
-from edge.recordings.counts import Counter, Integers, counter_stride, range_from_gravity
+from edge.recordings.counts import Integers, SampleCounter, counter_stride, range_from_gravity
 from edge.recordings.writing.pieces import Form, Piece, joined
 
 FULL_SCALE = 1 << 19
@@ -27,7 +27,7 @@ class PacketParser:
     def __init__(self, range_g: int | None = None) -> None:
         self._bytes = bytearray()
         self._taken = 0
-        self._counter: Counter | None = None
+        self._counter: SampleCounter | None = None
         self._form = _form(range_g) if range_g else None
         self._held: list[Piece] = []
 
@@ -63,7 +63,7 @@ class PacketParser:
 
     def _take(self, records: Integers) -> None:
         counters, values = records[:, 0], records[:, 1:].astype(np.float64)
-        self._counter = self._counter or Counter(counter_stride(counters) or 1)
+        self._counter = self._counter or SampleCounter(counter_stride(counters) or 1)
         self._held.append(Piece(_form(None), counters, *self._counter.place(counters), values))
         del self._bytes[:PACKET_BYTES]
         self._taken += 1

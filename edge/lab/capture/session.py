@@ -14,7 +14,7 @@ WRITE_EVERY_S = 0.5
 MAX_WAITING_PIECES = 12_000
 
 
-class Session:
+class CaptureSession:
     """The figures are those of what has been written."""
 
     def __init__(self, source: SampleSource, seconds: float | None) -> None:

@@ -21,7 +21,7 @@ _NOISE_G, _NOISE_DPS = 0.004, 0.3
 Doubles = NDArray[np.float64]
 
 
-class Bout(NamedTuple):
+class CutBout(NamedTuple):
     """True steps, and the span in which counts belong to them: from mid-stop to mid-stop."""
 
     steps: int
@@ -139,7 +139,7 @@ def _site(
 
 def cut_bouts(
     trial: Trial, seed: int = 0, how: Cutting = AS_SCORED
-) -> tuple[Trial, list[Bout]] | None:
+) -> tuple[Trial, list[CutBout]] | None:
     """A new trial of short bouts, and where they are. None without step times to cut by."""
     rng = generator(trial, seed, "bouts")
     if trial.step_times is None or not (cuts := _cuts(trial, trial.step_times, how, rng)):
@@ -167,4 +167,4 @@ def cut_bouts(
         posture=None,
     )
     spans = zip(step_times, pairwise(borders), strict=True)
-    return joined, [Bout(len(times), *span) for times, span in spans]
+    return joined, [CutBout(len(times), *span) for times, span in spans]

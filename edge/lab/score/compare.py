@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_STEPS, Method, built_in
 from edge.errors import InputError
-from edge.lab.index import Entry
+from edge.lab.index import IndexEntry
 from edge.lab.perturb import Conditions
 from edge.lab.score.printout import Printed
 from edge.lab.score.report import Report
@@ -22,7 +22,7 @@ from edge.text import printable
 DEFAULTS = {"fall": DEFAULT_FALL, "steps": DEFAULT_STEPS}
 
 
-class Place(NamedTuple):
+class CellRef(NamedTuple):
     """Where a figure stands in a report."""
 
     table: str
@@ -31,17 +31,17 @@ class Place(NamedTuple):
 
 
 _FALLS = {
-    "Falls": Place("falls", "all", "trials"),
-    "Caught %": Place("falls", "all", "caught"),
-    "Other trials": Place("non_falls", "all", "trials"),
-    "Fired %": Place("non_falls", "all", "firing"),
+    "Falls": CellRef("falls", "all", "trials"),
+    "Caught %": CellRef("falls", "all", "caught"),
+    "Other trials": CellRef("non_falls", "all", "trials"),
+    "Fired %": CellRef("non_falls", "all", "firing"),
 }
 _STEPS = {
-    "Walks": Place("walks", "all", "trials"),
-    "Step error %, under 60 a minute": Place("walks", "under 60", "error"),
-    "60 to 80": Place("walks", "60 to 80", "error"),
-    "80 and over": Place("walks", "80 and over", "error"),
-    "False steps an hour at rest": Place("rest", "all", "per_hour"),
+    "Walks": CellRef("walks", "all", "trials"),
+    "Step error %, under 60 a minute": CellRef("walks", "under 60", "error"),
+    "60 to 80": CellRef("walks", "60 to 80", "error"),
+    "80 and over": CellRef("walks", "80 and over", "error"),
+    "False steps an hour at rest": CellRef("rest", "all", "per_hour"),
 }
 _HEADINGS = (*_FALLS, *_STEPS)
 _PAGE = """\
@@ -96,7 +96,7 @@ def _escaped(text: str) -> str:
     return printable(text).replace("|", r"\|").replace("<", "&lt;").replace("[", r"\[")
 
 
-def _measured(report: Report, place: Place) -> str:
+def _measured(report: Report, place: CellRef) -> str:
     table = report.tables.get(place.table)
     if table is None or place.row not in table.rows:
         return "-"
@@ -107,7 +107,7 @@ def _measured(report: Report, place: Place) -> str:
 @dataclass
 class Comparison:
     methods: Sequence[Method]
-    listed: Sequence[Entry]
+    listed: Sequence[IndexEntry]
     held_out: Printed
     _reports: list[tuple[Method, Report]] = field(default_factory=list)
 
@@ -123,7 +123,7 @@ class Comparison:
     def _of_kind(self, kind: str) -> list[tuple[Method, Report]]:
         return [(method, report) for method, report in self._reports if method.kind == kind]
 
-    def _copied(self, kind: str, place: Place) -> str | None:
+    def _copied(self, kind: str, place: CellRef) -> str | None:
         """The fit command's figure. A rival's report tells what its table and column are called."""
         tables = [r[place.table] for _, r in self._of_kind(kind) if place.table in r.tables]
         if not tables:
@@ -140,7 +140,9 @@ class Comparison:
                 )
         return copied
 
-    def _rows(self, kind: str, places: Mapping[str, Place], note: str = "") -> Iterator[list[str]]:
+    def _rows(
+        self, kind: str, places: Mapping[str, CellRef], note: str = ""
+    ) -> Iterator[list[str]]:
         def row(label: str, figures: Mapping[str, str | None]) -> list[str]:
             return [label, *(figures[h] or "-" if h in figures else "" for h in _HEADINGS)]
 
@@ -160,7 +162,7 @@ class Comparison:
     def markdown(self) -> str:
         rows = list(self._rows("fall", _FALLS))
         for name in self._common_sets():
-            places = {h: Place(f"{p.table}_by_set", name, p.column) for h, p in _FALLS.items()}
+            places = {h: CellRef(f"{p.table}_by_set", name, p.column) for h, p in _FALLS.items()}
             rows += self._rows("fall", places, f", on {name} alone")
         rows += self._rows("steps", _STEPS)
         grid = [["Method", *_HEADINGS], ["---", *["--:"] * len(_HEADINGS)], *rows]

@@ -10,7 +10,7 @@ from edge.detect import Method
 from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ
 from edge.errors import InputError
 from edge.lab.datasets import Trial, load
-from edge.lab.index import Entry
+from edge.lab.index import IndexEntry
 from edge.lab.perturb import Conditions
 from edge.lab.score.grading import Outcome, grade
 from edge.lab.score.summary import summarise
@@ -36,7 +36,7 @@ class Scorecard:
     conditions: Conditions
     outcomes: list[Outcome] = field(default_factory=list)
 
-    def grade(self, listed: Sequence[Entry]) -> Iterator[Outcome]:
+    def grade(self, listed: Sequence[IndexEntry]) -> Iterator[Outcome]:
         """Grade the entries, yielding as each is done."""
         for entry in listed:
             if not MIN_RATE_HZ <= (self.conditions.rate_hz or entry.rate_hz) <= MAX_RATE_HZ:

@@ -12,7 +12,7 @@ from edge.lab import datasets
 from edge.lab.fit.falls import __main__ as falls
 from edge.lab.fit.falls import figures as fall_figures
 from edge.lab.fit.falls import network as fall_network
-from edge.lab.fit.falls.examples import Role, collect, labelled_candidates
+from edge.lab.fit.falls.examples import Label, collect, labelled_candidates
 from edge.lab.fit.falls.study import Study, balanced_threshold, folds_by_person, folds_by_set
 from edge.lab.fit.falls.synthetic import synthetic_trials
 from edge.lab.fit.falls.variants import bare, variant
@@ -73,7 +73,7 @@ def test_the_command_prints_held_out_figures_and_writes_a_model_that_works(
     assert falls.main([str(folder), "--output", str(tmp_path / "model.txt")]) == 0
     people, sets = capsys.readouterr().out.split("Sets held out")
     assert people.startswith("People held out")
-    assert all(case in figures for case in fall_figures.CASES for figures in (people, sets))
+    assert all(case in figures for case in fall_figures.SCENARIOS for figures in (people, sets))
     method = Method("fall", "impact", model=numbers_in(tmp_path / "model.txt"))
     counts = {k: len(Engine(Stream(100), [method]).feed(recorded(k, 99) / 1000)) for k in SCRIPTS}
     assert counts == {"fall": 1, "adl": 0}
@@ -140,7 +140,7 @@ def test_the_impact_stays_marked_through_every_kind_of_variant(trials):
     for _ in range(100):
         altered = variant(fall, rng)
         (candidate,) = (
-            candidate for candidate, role in labelled_candidates(altered) if role == Role.IMPACT
+            candidate for candidate, label in labelled_candidates(altered) if label == Label.IMPACT
         )
         assert candidate.t == pytest.approx(altered.impact_s, abs=0.4)
 

@@ -11,7 +11,7 @@ from edge.lab.fit.steps import model as step_model
 from edge.lab.fit.steps.checks import short_walks
 from edge.lab.fit.steps.footfalls import footfall_runs
 from edge.lab.fit.steps.labels import RATE_HZ, label
-from edge.lab.fit.steps.network import Network
+from edge.lab.fit.steps.network import Perceptron
 from tests.rigs.lab.labelled import timed_walk
 
 HEADER = "subject,trial,age_group,sites,rate_hz,seconds,kind,activity,steps"
@@ -125,7 +125,7 @@ def test_a_trained_network_takes_raw_inputs():
     rng = np.random.default_rng(0)
     inputs = rng.normal(3, (0.5, 2), (2000, 2)).astype(np.float32)
     wanted = np.abs(inputs[:, 0] - inputs[:, 1])
-    network = Network(2, rng)
+    network = Perceptron(2, rng)
     network.train(inputs, lambda outputs, rows: outputs - wanted[rows], 800, rng)
     assert np.abs(network(inputs) - wanted).mean() < 0.05
 

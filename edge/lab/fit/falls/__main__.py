@@ -52,11 +52,11 @@ def _held_out(title: str, study: Study, trials: Sequence[Trial], folds: NDArray[
         for fold in _shown(f"{title}: fitting", sorted(set(folds.tolist())))
     }
     models = [fitted[fold] for fold in folds.tolist()]
-    by_case = {
-        name: figures.graded(trials, models, case)
-        for name, case in _shown(f"{title}: grading", list(figures.CASES.items()))
+    by_scenario = {
+        name: figures.graded(trials, models, scenario)
+        for name, scenario in _shown(f"{title}: grading", list(figures.SCENARIOS.items()))
     }
-    return figures.text(title, by_case)
+    return figures.text(title, by_scenario)
 
 
 def remake(folder: Path, output: Path, seed: int) -> Iterator[str]:

@@ -19,7 +19,7 @@ IMPACT_REACH_S = 1.2
 _OBSERVER = Method("fall", "impact", model=SILENT_MODEL)
 
 
-class Role(IntEnum):
+class Label(IntEnum):
     NO_FALL = 0
     IMPACT = 1
     """The candidate nearest a fall's impact."""
@@ -34,43 +34,43 @@ class Examples:
     features: Floats
     trial: NDArray[np.intp]
     """An index into the trials."""
-    role: NDArray[np.intp]
+    label: NDArray[np.intp]
     altered: NDArray[np.bool_]
 
     @property
     def fall(self) -> NDArray[np.bool_]:
-        return np.asarray(self.role != Role.NO_FALL)
+        return np.asarray(self.label != Label.NO_FALL)
 
     def where(self, keep: NDArray[np.bool_]) -> "Examples":
-        return Examples(self.features[keep], self.trial[keep], self.role[keep], self.altered[keep])
+        return Examples(self.features[keep], self.trial[keep], self.label[keep], self.altered[keep])
 
 
-def labelled_candidates(trial: Trial) -> list[tuple[Features, Role]]:
+def labelled_candidates(trial: Trial) -> list[tuple[Features, Label]]:
     stream, rows = trial.trunk(gyro=False)
     engine = Engine(stream, [_OBSERVER], features=True)
     candidates = [e for e in engine.feed(rows) + engine.finish() if isinstance(e, Features)]
     if trial.kind != "fall":
-        return [(candidate, Role.NO_FALL) for candidate in candidates]
+        return [(candidate, Label.NO_FALL) for candidate in candidates]
     at = impact_time(trial)
     nearest = min(candidates, key=lambda candidate: abs(candidate.t - at), default=None)
 
-    def role(candidate: Features) -> Role:
+    def label(candidate: Features) -> Label:
         if candidate is nearest and abs(candidate.t - at) <= IMPACT_REACH_S:
-            return Role.IMPACT
-        return Role.NEAR_IMPACT if abs(candidate.t - at) <= REACH_S else Role.NO_FALL
+            return Label.IMPACT
+        return Label.NEAR_IMPACT if abs(candidate.t - at) <= REACH_S else Label.NO_FALL
 
-    return [(candidate, role(candidate)) for candidate in candidates]
+    return [(candidate, label(candidate)) for candidate in candidates]
 
 
 def collect(trials: Iterable[Trial], variants: int, seed: int) -> Examples:
     """From each bare trial as recorded, and from so many variants of it."""
-    features, labels = [], []
+    features, rows = [], []
     for number, trial in enumerate(trials):
         rng = perturb.generator(trial, seed, "fall variants")
         for copy in range(1 + variants):
-            for candidate, role in labelled_candidates(variant(trial, rng) if copy else trial):
+            for candidate, label in labelled_candidates(variant(trial, rng) if copy else trial):
                 features.append(candidate.values)
-                labels.append((number, role, copy))
-    numbers, roles, copies = np.array(labels, dtype=np.intp).reshape(-1, 3).T
+                rows.append((number, label, copy))
+    numbers, labels, copies = np.array(rows, dtype=np.intp).reshape(-1, 3).T
     table = np.array(features, dtype=np.float32).reshape(-1, FEATURES)
-    return Examples(table, numbers, roles, copies > 0)
+    return Examples(table, numbers, labels, copies > 0)

@@ -17,28 +17,28 @@ Models = Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
-class Case:
+class Scenario:
     sensitivity: str = "normal"
     conditions: Conditions = Conditions()  # noqa: RUF009 (it is frozen)
     alter: Callable[[Trial], Trial] = lambda trial: trial
 
 
-def _if_a_fall(alter: Callable[[Trial, float], Trial], amount: float) -> Case:
-    return Case(alter=lambda trial: alter(trial, amount) if trial.kind == "fall" else trial)
+def _if_a_fall(alter: Callable[[Trial, float], Trial], amount: float) -> Scenario:
+    return Scenario(alter=lambda trial: alter(trial, amount) if trial.kind == "fall" else trial)
 
 
 AS_RECORDED = "as recorded"
-CASES = {
-    AS_RECORDED: Case(),
-    "sensitivity low": Case("low"),
-    "sensitivity high": Case("high"),
-    "rotated, no gyro": Case(conditions=Conditions(rotate=True, gyro=False)),
-    **{f"{hz} Hz": Case(conditions=Conditions(rate_hz=hz)) for hz in (20, 25, 50, 200, 400)},
-    "clipped at 2 g": Case(conditions=Conditions(clip_g=2)),
-    "25 Hz, 2 g, rotated": Case(conditions=Conditions(rate_hz=25, clip_g=2, rotate=True)),
-    "offsets to 0.1 g": Case(conditions=Conditions(offset_g=0.1)),
-    "1.5 s either side": Case(alter=partial(excerpt, before_s=1.5, after_s=1.5)),
-    "2 s lost just after": Case(alter=partial(interrupted, from_s=0.3, to_s=2.3)),
+SCENARIOS = {
+    AS_RECORDED: Scenario(),
+    "sensitivity low": Scenario("low"),
+    "sensitivity high": Scenario("high"),
+    "rotated, no gyro": Scenario(conditions=Conditions(rotate=True, gyro=False)),
+    **{f"{hz} Hz": Scenario(conditions=Conditions(rate_hz=hz)) for hz in (20, 25, 50, 200, 400)},
+    "clipped at 2 g": Scenario(conditions=Conditions(clip_g=2)),
+    "25 Hz, 2 g, rotated": Scenario(conditions=Conditions(rate_hz=25, clip_g=2, rotate=True)),
+    "offsets to 0.1 g": Scenario(conditions=Conditions(offset_g=0.1)),
+    "1.5 s either side": Scenario(alter=partial(excerpt, before_s=1.5, after_s=1.5)),
+    "2 s lost just after": Scenario(alter=partial(interrupted, from_s=0.3, to_s=2.3)),
     "falls 30 % softer": _if_a_fall(softened, 0.7),
     "falls 50 % softer": _if_a_fall(softened, 0.5),
     "motionless after falls": _if_a_fall(motionless, 0.7),
@@ -53,13 +53,13 @@ _COLUMNS = (
 )
 
 
-def graded(trials: Sequence[Trial], models: Models, case: Case) -> list[Outcome]:
-    settings = {"sensitivity": case.sensitivity}
+def graded(trials: Sequence[Trial], models: Models, scenario: Scenario) -> list[Outcome]:
+    settings = {"sensitivity": scenario.sensitivity}
     return [
         grade(
-            case.alter(trial),
+            scenario.alter(trial),
             fall=Method("fall", "impact", settings, model),
-            conditions=case.conditions,
+            conditions=scenario.conditions,
         )
         for trial, model in zip(trials, models, strict=True)
     ]
@@ -95,11 +95,11 @@ def _errors(outcomes: Sequence[Outcome]) -> Table:
     return Table("Errors by activity", columns, rows)
 
 
-def _soft_falls(by_case: Mapping[str, Sequence[Outcome]]) -> Table:
+def _soft_falls(by_scenario: Mapping[str, Sequence[Outcome]]) -> Table:
     levels = {"normal": AS_RECORDED, "high": "sensitivity high"}
     rows: dict[str, Row] = {}
-    for level, case in levels.items():
-        soft = [each for each in by_case[case] if each.fall and each.fall.soft]
+    for level, scenario in levels.items():
+        soft = [each for each in by_scenario[scenario] if each.fall and each.fall.soft]
         if not soft:
             continue
         for activity, row in summarise(soft)["falls_by_activity"].rows.items():
@@ -107,11 +107,11 @@ def _soft_falls(by_case: Mapping[str, Sequence[Outcome]]) -> Table:
     return Table("Soft falls missed", tuple(Column(key, key, 0) for key in (*levels, "of")), rows)
 
 
-def text(title: str, by_case: Mapping[str, Sequence[Outcome]]) -> str:
-    """Every case in brief, then the trials as recorded in detail."""
-    rows = {name: _row(outcomes) for name, outcomes in by_case.items()}
-    plain = by_case[AS_RECORDED]
+def text(title: str, by_scenario: Mapping[str, Sequence[Outcome]]) -> str:
+    """Every scenario in brief, then the trials as recorded in detail."""
+    rows = {name: _row(outcomes) for name, outcomes in by_scenario.items()}
+    plain = by_scenario[AS_RECORDED]
     details = summarise(plain).text("falls", "falls_by_set", "non_falls", "non_falls_by_set")
     brief = Table(title, _COLUMNS, rows)
-    tables = [_delays(plain), _soft_falls(by_case), _errors(plain)]
+    tables = [_delays(plain), _soft_falls(by_scenario), _errors(plain)]
     return "\n\n".join([brief.text(), details, *(table.text() for table in tables)])

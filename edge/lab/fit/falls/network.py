@@ -38,7 +38,7 @@ def _scaled(features: Floats, ranges: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Network:
+class FallNetwork:
     ranges: Floats
     units: Floats
     """A row for each: its bias, its weights, its weight in the output."""
@@ -101,7 +101,7 @@ def _rounded(values: object) -> Floats:
 
 def fit(
     features: Floats, falls: NDArray[np.bool_], weights: Floats, steps: int, seed: int
-) -> Network:
+) -> FallNetwork:
     """`weights` says how often each example is drawn."""
     rng = np.random.default_rng(seed)
     ranges = _rounded(np.percentile(features, [0.1, 99.9], axis=0).T + np.array([-0.01, 0.01]))
@@ -121,4 +121,4 @@ def fit(
     outputs = members.outputs.ravel() / MEMBERS
     units = _rounded(np.column_stack([members.biases - slopes @ centre, slopes, outputs]))
     bias = round(float(members.output_biases.mean()), DECIMALS)
-    return Network(ranges, units[units[:, -1] != 0], bias)
+    return FallNetwork(ranges, units[units[:, -1] != 0], bias)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from edge.lab.datasets import Floats, Trial
 from edge.lab.fit.falls import network
-from edge.lab.fit.falls.examples import Examples, Role
-from edge.lab.fit.falls.network import Network
+from edge.lab.fit.falls.examples import Examples, Label
+from edge.lab.fit.falls.network import FallNetwork
 from edge.lab.fit.falls.synthetic import DATASET as SYNTHETIC
 from edge.lab.score.truth import is_soft_fall
 
@@ -71,7 +71,7 @@ class Study:
         self._soft_kinds = np.array([t.activity if is_soft_fall(t) else "" for t in trials])
         self._synthetic = self._sets == SYNTHETIC
         self._folds = folds_by_person(trials)
-        self._networks: dict[bytes, Network] = {}
+        self._networks: dict[bytes, FallNetwork] = {}
 
     def _weights(self, examples: Examples) -> Floats:
         """The set with the most falls must not speak for all, nor a rare soft fall go unheard."""
@@ -84,11 +84,11 @@ class Study:
         by_class = np.where(examples.fall, by_kind[examples.trial], NON_FALL_WEIGHT)
         return np.asarray(by_set * by_class, np.float32)
 
-    def _network(self, chosen: Mask) -> Network:
+    def _network(self, chosen: Mask) -> FallNetwork:
         chosen = chosen | self._synthetic
         if (key := chosen.tobytes()) not in self._networks:
             every = self._examples
-            taken = every.where(chosen[every.trial] & (every.role != Role.NEAR_IMPACT))
+            taken = every.where(chosen[every.trial] & (every.label != Label.NEAR_IMPACT))
             self._networks[key] = network.fit(
                 taken.features, taken.fall, self._weights(taken), self._steps, self._seed
             )

@@ -40,7 +40,7 @@ _GAITS = {
 }
 
 
-class Check(NamedTuple):
+class CountCheck(NamedTuple):
     row: str
     person: tuple[str, str]
     expected: float
@@ -80,7 +80,7 @@ def _plain_rhythm_hz(size: Doubles, rate_hz: float) -> float | None:
     return peak if pure and steady else None
 
 
-def against_spectrum(trial: Trial, method: Method) -> Iterator[Check]:
+def against_spectrum(trial: Trial, method: Method) -> Iterator[CountCheck]:
     """Steps counted in the trial's plainly rhythmic windows, against their spectral peaks."""
     if not (gait := _gait(trial)):
         return
@@ -98,10 +98,10 @@ def against_spectrum(trial: Trial, method: Method) -> Iterator[Check]:
             counted += int(((times >= start_t) & (times < start_t + _WINDOW_S)).sum())
             expected += hz * _WINDOW_S
     if expected:
-        yield Check(gait, (trial.dataset, trial.subject), expected, counted)
+        yield CountCheck(gait, (trial.dataset, trial.subject), expected, counted)
 
 
-def against_footfalls(trial: Trial, method: Method) -> Iterator[Check]:
+def against_footfalls(trial: Trial, method: Method) -> Iterator[CountCheck]:
     """Steps counted around a change of posture, against plain footfalls."""
     if not transition(trial):
         return
@@ -110,7 +110,9 @@ def against_footfalls(trial: Trial, method: Method) -> Iterator[Check]:
     runs = footfall_runs(trial.accel[site], trial.rate_hz, trial.gyro.get(site))
     found, counted = np.concatenate([[], *runs]), _counted_times(trial, method)
     astray = np.abs(counted[:, None] - found).min(axis=1, initial=np.inf) > _NEAR_S
-    yield Check(row, (trial.dataset, trial.subject), len(found), len(counted), int(astray.sum()))
+    yield CountCheck(
+        row, (trial.dataset, trial.subject), len(found), len(counted), int(astray.sum())
+    )
 
 
 def _timed(trial: Trial) -> tuple[str, Doubles] | None:
@@ -135,7 +137,7 @@ def _excerpts(trial: Trial, times: Doubles) -> Iterator[tuple[Trial, int]]:
         yield replace(trial, accel=accel, gyro={}, posture=None), steps
 
 
-def short_walks(trial: Trial, method: Method) -> Iterator[Check]:
+def short_walks(trial: Trial, method: Method) -> Iterator[CountCheck]:
     """A walk cut into bouts in several ways, and into short files."""
     if not (timed := _timed(trial)):
         return
@@ -145,27 +147,27 @@ def short_walks(trial: Trial, method: Method) -> Iterator[Check]:
             reports = _reports(cut[0], method)
             for bout in cut[1]:
                 counted = sum(e.added for e in reports if bout.start_t <= e.t < bout.end_t)
-                yield Check(f"{kind}, {name}", person, bout.steps, counted)
+                yield CountCheck(f"{kind}, {name}", person, bout.steps, counted)
     for excerpt, steps in _excerpts(trial, times):
         counted = len(_counted_times(excerpt, method))
-        yield Check(f"{kind}, files cut in mid-walk", person, steps, counted)
+        yield CountCheck(f"{kind}, files cut in mid-walk", person, steps, counted)
 
 
-def _by_row(checks: Iterable[Check]) -> dict[str, list[Check]]:
-    rows: dict[str, list[Check]] = {}
+def _by_row(checks: Iterable[CountCheck]) -> dict[str, list[CountCheck]]:
+    rows: dict[str, list[CountCheck]] = {}
     for check in sorted(checks):
         rows.setdefault(check.row, []).append(check)
     return rows
 
 
-def _row(checks: list[Check], **figures: Figure | None) -> dict[str, Figure]:
+def _row(checks: list[CountCheck], **figures: Figure | None) -> dict[str, Figure]:
     people = Figure(len({check.person for check in checks}))
     return {"people": people, "cases": Figure(len(checks))} | {
         key: figure for key, figure in figures.items() if figure is not None
     }
 
 
-def spectrum_table(checks: Iterable[Check]) -> Table:
+def spectrum_table(checks: Iterable[CountCheck]) -> Table:
     rows = {}
     for name, group in _by_row(checks).items():
         errors = [(c.person, 100 * (c.counted / c.expected - 1)) for c in group]
@@ -176,7 +178,7 @@ def spectrum_table(checks: Iterable[Check]) -> Table:
     return Table("Steady stretches against their spectral peak (model-labelled)", columns, rows)
 
 
-def footfalls_table(checks: Iterable[Check]) -> Table:
+def footfalls_table(checks: Iterable[CountCheck]) -> Table:
     rows = {}
     for name, group in _by_row(checks).items():
         rows[name] = _row(
@@ -197,7 +199,7 @@ def footfalls_table(checks: Iterable[Check]) -> Table:
     return Table("Changes of posture against plain footfalls (model-labelled)", columns, rows)
 
 
-def short_walks_table(checks: Iterable[Check]) -> Table:
+def short_walks_table(checks: Iterable[CountCheck]) -> Table:
     rows = {}
     for name, group in _by_row(checks).items():
         errors = [(c.person, c.counted - c.expected) for c in group]

@@ -10,7 +10,7 @@ from edge.detect import Engine, Method, Stream
 from edge.detect.events import Features
 from edge.lab.datasets import Floats
 from edge.lab.fit.steps.labels import RATE_HZ, Example, smooth
-from edge.lab.fit.steps.network import Network, Rows, size
+from edge.lab.fit.steps.network import Perceptron, Rows, size
 
 # As in the steps_rhythm headers. The core refuses a model of any other size.
 FRAME_S, CONTEXT, CANDIDATES, TRAITS = 0.4, 76, 6, 39
@@ -58,7 +58,7 @@ def _shares(scores: Floats, rates: Floats) -> Floats:
     return np.asarray(softmax(padded, axis=1)[:, :-1], dtype=np.float32)
 
 
-def _fit_chooser(groups: Sequence[Frames], updates: int, rng: np.random.Generator) -> Network:
+def _fit_chooser(groups: Sequence[Frames], updates: int, rng: np.random.Generator) -> Perceptron:
     known = [np.isfinite(group.steps_per_s) & (group.walking > 0.5) for group in groups]
     candidates = np.vstack([g.candidates[rows] for g, rows in zip(groups, known, strict=True)])
     true = np.concatenate([g.steps_per_s[rows] for g, rows in zip(groups, known, strict=True)])
@@ -70,12 +70,12 @@ def _fit_chooser(groups: Sequence[Frames], updates: int, rng: np.random.Generato
         wanted = (shares + 1e-12) * right[rows]
         return np.asarray(shares - wanted / (wanted.sum(axis=1, keepdims=True) + 1e-20))
 
-    chooser = Network(TRAITS, rng)
+    chooser = Perceptron(TRAITS, rng)
     chooser.train(candidates[:, :, 1:], slope, updates // 2, rng)
     return chooser
 
 
-def _gate_inputs(frames: Frames, chooser: Network) -> Floats:
+def _gate_inputs(frames: Frames, chooser: Perceptron) -> Floats:
     traits = frames.candidates[:, :, 1:]
     shares = _shares(chooser(traits), frames.candidates[:, :, 0])
     chosen = np.einsum("fc,fct->ft", shares, traits)
@@ -91,6 +91,6 @@ def fit(groups: Sequence[Frames], seed: int, updates: int = UPDATES) -> list[flo
     def slope(odds: Floats, rows: Rows) -> Floats:
         return np.asarray(expit(odds) - walking[rows])
 
-    gate = Network(GATE_INPUTS, rng)
+    gate = Perceptron(GATE_INPUTS, rng)
     gate.train(np.vstack([_gate_inputs(group, chooser) for group in groups]), slope, updates, rng)
     return [*chooser.numbers.tolist(), *gate.numbers.tolist()]

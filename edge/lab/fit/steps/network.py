@@ -23,7 +23,7 @@ def size(inputs: int) -> int:
     return sum((a + 1) * b for a, b in pairwise((inputs, *HIDDEN, 1)))
 
 
-class Network:
+class Perceptron:
     """Its numbers lie in one array in the C core's order, and the layers are views of that."""
 
     def __init__(self, inputs: int, rng: np.random.Generator) -> None:
