@@ -1,4 +1,4 @@
-"""Atomic file writes: a power cut leaves the old file or the new one.
+"""File writes that survive a power cut.
 
 This is below `edge` because the modem's PIN record needs it too. The installer imports it before
 anything is built, so it uses only the standard library.
@@ -35,9 +35,9 @@ def draft_of(path: Path) -> Path:
 def write_atomically(
     path: Path, content: bytes | str, mode: int = 0o644, owner: Owner | None = None
 ) -> None:
-    """Replace the file, and sync it and its folder. `owner` counts only when run as root.
+    """Replace the file so that a power cut leaves the old one or the new one.
 
-    Two writers of one path must take turns.
+    `owner` counts only when run as root. Two writers of one path must take turns.
     """
     draft = draft_of(path)
     try:
@@ -54,3 +54,10 @@ def write_atomically(
     finally:
         draft.unlink(missing_ok=True)
     sync_folder(path.parent)
+
+
+def write_at(descriptor: int, offset: int, data: bytes) -> None:
+    """Unbuffered, so that the order of the calls is the order of the writes."""
+    done = 0
+    while done < len(data):
+        done += os.pwrite(descriptor, data[done:], offset + done)

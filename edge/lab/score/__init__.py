@@ -24,7 +24,7 @@ from edge.lab.score.bouts import cut_bouts
 from edge.lab.score.grading import Outcome, grade
 from edge.lab.score.intervals import Figure
 from edge.lab.score.report import Report
-from edge.lab.score.summary import summarise
+from edge.lab.score.scorecard import summarise
 from edge.lab.score.truth import (
     REACH_S,
     cadence,

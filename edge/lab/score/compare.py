@@ -15,8 +15,7 @@ from edge.lab.index import IndexEntry
 from edge.lab.perturb import Conditions
 from edge.lab.score.printout import Printed
 from edge.lab.score.report import Report
-from edge.lab.score.scorecard import Scorecard
-from edge.lab.score.summary import summarise
+from edge.lab.score.scorecard import Scorecard, summarise
 from edge.text import printable
 
 DEFAULTS = {"fall": DEFAULT_FALL, "steps": DEFAULT_STEPS}

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import groupby
 
@@ -12,8 +12,11 @@ from edge.errors import InputError
 from edge.lab.datasets import Trial, load
 from edge.lab.index import IndexEntry
 from edge.lab.perturb import Conditions
+from edge.lab.score.fall_tables import fall_tables
 from edge.lab.score.grading import Outcome, grade
-from edge.lab.score.summary import summarise
+from edge.lab.score.posture_tables import posture_tables
+from edge.lab.score.report import Report
+from edge.lab.score.step_tables import step_tables
 from edge.lab.score.wearer import Wearer
 from edge.text import printable
 
@@ -22,6 +25,13 @@ NOTE = (
     "The shipped models were fitted on the public sets, so on those sets these figures flatter "
     "them. For people held out of the fitting, take the figures that the fit commands print."
 )
+
+
+def summarise(outcomes: Iterable[Outcome]) -> Report:
+    """Every table that these outcomes have something for."""
+    listed = list(outcomes)
+    tables = fall_tables(listed) | step_tables(listed) | posture_tables(listed)
+    return Report({key: table for key, table in tables.items() if table.rows})
 
 
 def _jsonable(settings: Mapping[str, object]) -> object:

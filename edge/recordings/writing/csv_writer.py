@@ -5,8 +5,8 @@ import os
 
 import numpy as np
 
+from drivers.files import write_at
 from edge.errors import InputError
-from edge.recordings.writing.disk import write_at
 from edge.recordings.writing.pieces import Form, Piece
 
 # Finer than any chip's count. With a fixed number of decimals, a reader can tell a cut line.

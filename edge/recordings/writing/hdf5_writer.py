@@ -10,9 +10,9 @@ import os
 
 import numpy as np
 
+from drivers.files import write_at
 from edge.recordings import hdf5
 from edge.recordings.writing import hdf5_bytes
-from edge.recordings.writing.disk import write_at
 from edge.recordings.writing.hdf5_bytes import (
     CELL_BYTES,
     CHUNK_BYTES,
