@@ -1,5 +1,5 @@
 /* Plays calls from standard input on the core, without Python, and prints the events.
- * tests/rigs/detect/core_harness.py writes the calls: a letter, then doubles, then any raw bytes. */
+ * tests/rigs/detect/core_harness.py writes the calls: a letter, doubles, then any raw bytes. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>

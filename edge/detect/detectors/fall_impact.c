@@ -1,8 +1,8 @@
 /* Fall `impact`: finds candidate impacts, waits for what follows each, and has a model judge it.
  *
- * A candidate is the frame furthest from the recent mean of the acceleration. That distance grows with
- * a turn of the trunk as well as with a blow, so a faint that lands softly is a candidate too. Only the
- * trunk's accelerometer is used. */
+ * A candidate is the frame furthest from the recent mean of the acceleration. That distance grows
+ * with a turn of the trunk as well as with a blow, so a faint that lands softly is a candidate too.
+ * Only the trunk's accelerometer is used. */
 #include <string.h>
 
 #include "detector.h"
@@ -140,7 +140,8 @@ static inline float follow(impact *self, const float *accel)
 
 static void note_candidate(impact *self, int64_t frame, float squared)
 {
-    if (self->candidate_count && frame - self->candidates[self->candidate_count - 1] <= CANDIDATE_FRAMES) {
+    if (self->candidate_count &&
+        frame - self->candidates[self->candidate_count - 1] <= CANDIDATE_FRAMES) {
         if (squared <= self->last_candidate_squared)
             return;
         self->candidate_count--;
@@ -164,7 +165,8 @@ static inline void take_frame(impact *self, const float *accel, int64_t now, hr_
         self->due = due_frame(self, self->candidates[0]);
     if (frame == self->due) {
         judge(self, self->candidates[0], now, out);
-        memmove(self->candidates, self->candidates + 1, (size_t)--self->candidate_count * sizeof *self->candidates);
+        memmove(self->candidates, self->candidates + 1,
+                (size_t)--self->candidate_count * sizeof *self->candidates);
     }
 }
 

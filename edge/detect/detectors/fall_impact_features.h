@@ -1,4 +1,4 @@
-/* What fall `impact` measures around a candidate. Nothing here depends on how the device is turned. */
+/* What fall `impact` measures around a candidate. None of it depends on how the device is turned. */
 #ifndef HR_FALL_IMPACT_FEATURES_H
 #define HR_FALL_IMPACT_FEATURES_H
 
