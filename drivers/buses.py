@@ -10,6 +10,8 @@ MAX_PREPARED_READS = 64
 
 
 class I2cBus(Protocol):
+    """An open I2C bus, which reads and writes the registers of any address."""
+
     def read(self, address: int, register: int, length: int) -> bytes: ...
 
     def write(self, address: int, register: int, data: bytes) -> None: ...
@@ -18,6 +20,8 @@ class I2cBus(Protocol):
 
 
 class SpiDevice(Protocol):
+    """An open SPI chip select."""
+
     def transfer(self, data: bytes) -> bytes:
         """Send these bytes under one chip select, and return as many."""
 
@@ -25,7 +29,7 @@ class SpiDevice(Protocol):
 
 
 class Buses(Protocol):
-    """Each call opens a handle of its own, which the caller closes."""
+    """Opens I2C buses and SPI devices. Each call gives a new handle, which the caller closes."""
 
     def i2c(self, number: int) -> I2cBus: ...
 
@@ -33,6 +37,8 @@ class Buses(Protocol):
 
 
 class LinuxBuses:
+    """The real buses: /dev/i2c-* through smbus2, and /dev/spidev* through spidev."""
+
     def i2c(self, number: int) -> I2cBus:
         return _LinuxI2c(number)
 

@@ -5,6 +5,8 @@ from typing import Protocol
 
 
 class Clock(Protocol):
+    """A monotonic clock that can be slept on."""
+
     def monotonic(self) -> float:
         """Seconds from an arbitrary start; never jumps."""
 
@@ -12,6 +14,8 @@ class Clock(Protocol):
 
 
 class SystemClock:
+    """The computer's own monotonic clock."""
+
     def monotonic(self) -> float:
         return time.monotonic()
 

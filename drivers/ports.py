@@ -15,6 +15,8 @@ NACK_ERRNOS = (121, errno.ENXIO)
 
 
 class Port(Protocol):
+    """The registers of one chip, on either kind of bus."""
+
     def read(self, register: int, length: int = 1) -> bytes: ...
 
     def write(self, register: int, value: int) -> None: ...
@@ -25,6 +27,8 @@ class Port(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class I2cPlace:
+    """An address on an I2C bus."""
+
     bus: int
     address: int
 
@@ -37,6 +41,8 @@ class I2cPlace:
 
 @dataclass(frozen=True, slots=True)
 class SpiPlace:
+    """A chip select on an SPI bus."""
+
     bus: int
     device: int
 

@@ -25,7 +25,7 @@ class BatteryRequest:
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    """One look at the gauge, not yet checked or smoothed."""
+    """One raw reading of the gauge, not yet checked or smoothed."""
 
     percent: float
     volts: float
@@ -34,6 +34,8 @@ class Sample:
 
 
 class Gauge(Protocol):
+    """The driver of one kind of battery gauge."""
+
     usual_address: int
 
     def __init__(self, port: Port, request: BatteryRequest) -> None: ...

@@ -29,6 +29,8 @@ RECENT_DROPS = 300
 
 
 class Ina219:
+    """The driver of the INA219 current and voltage monitor."""
+
     usual_address = 0x43
 
     def __init__(self, port: Port, request: BatteryRequest) -> None:

@@ -17,6 +17,8 @@ HELD_FULL_VOLTS = 4.05
 
 
 class Max17048:
+    """The driver of the MAX17048 fuel gauge."""
+
     usual_address = 0x36
 
     def __init__(self, port: Port, request: BatteryRequest) -> None:

@@ -9,6 +9,8 @@ CONTROL_POWERED, CONTROL_MAY_CHARGE = 0x80, 0x40
 
 
 class PiSugar3:
+    """The driver of the PiSugar 3 battery board."""
+
     usual_address = 0x57
 
     def __init__(self, port: Port, request: BatteryRequest) -> None:

@@ -1,4 +1,4 @@
-"""Finds the gauge, and lets through only what can be believed: a flat battery ends the day."""
+"""Finds the gauge and checks its readings, since a false low one would shut the device down."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
@@ -29,6 +29,8 @@ _Value = TypeVar("_Value", float, bool)
 
 @dataclass(frozen=True, slots=True)
 class BatteryReading:
+    """The battery's state, checked and smoothed."""
+
     percent: float
     """From 0 to 100, and about a minute behind the cell. Decide on this, never on `volts`."""
     volts: float
@@ -39,7 +41,10 @@ class BatteryReading:
 
 
 class BatteryReader:
-    """For one thread. Holds the bus only during `read`, which never sleeps."""
+    """Finds the battery gauge and reads it.
+
+    For one thread. Holds the bus only during `read`, which never sleeps.
+    """
 
     def __init__(self, request: BatteryRequest, buses: Buses, clock: Clock | None = None) -> None:
         _check_request(request)
@@ -80,7 +85,7 @@ class _Candidate:
         return False
 
     def measure(self) -> Sample:
-        """The middle of three samples, so that one garbled transfer changes nothing."""
+        """The median of three samples, so that one garbled transfer changes nothing."""
         samples: list[Sample] = []
         failures = 0
         with closing(self._port):
@@ -108,7 +113,7 @@ class _Candidate:
 
 
 def _settled(samples: list[Sample]) -> bool:
-    """Two that are the same are the middle of three, whatever the third would be."""
+    """Whether the median is known: two equal samples decide it without a third."""
     return len(samples) == 2 and samples[0] == samples[1]
 
 

@@ -10,7 +10,10 @@ UNCONFIRMED_FLOOR = 10.0
 
 
 class SteadyLevel:
-    """Moves only as far as every reading of the last minute, and the last three, agree."""
+    """A filter for the battery level that ignores passing dips and spikes.
+
+    Moves only as far as every reading of the last minute, and the last three, agree.
+    """
 
     def __init__(self) -> None:
         self._recent = deque([(-math.inf, UNCONFIRMED_FLOOR)])

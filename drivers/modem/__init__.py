@@ -16,7 +16,10 @@ class ModemError(Exception):
 
 @dataclass(frozen=True)
 class ModemStatus:
-    """`cause` says in words why the state is not "ready", `gnss_fault` why no fix can come."""
+    """The modem's state and signal.
+
+    `cause` says in words why the state is not "ready", `gnss_fault` why no fix can come.
+    """
 
     state: ModemState
     cause: str | None = None
@@ -55,7 +58,10 @@ class ModemRequest:
 
 
 class Modem(Protocol):
-    """Every method may be called from any thread, and a slow send holds up no other call."""
+    """The interface of a modem, real or simulated.
+
+    Every method may be called from any thread, and a slow send holds up no other call.
+    """
 
     def status(self) -> ModemStatus:
         """Take the next steps towards being ready, and say how things stand. Never raises."""

@@ -22,7 +22,10 @@ _NOT_ALLOWED = ("AccessDenied", "Unauthorized", "PermissionDenied")
 
 
 class BusError(ModemError):
-    """`kind` is the last word of the D-Bus error's name, or empty if no answer came."""
+    """A D-Bus call that failed.
+
+    `kind` is the last word of the D-Bus error's name, or empty if no answer came.
+    """
 
     def __init__(self, message: str, kind: str = "") -> None:
         super().__init__(message)
@@ -54,7 +57,7 @@ def plain(variants: dict[str, tuple[str, Any]]) -> Properties:
 
 
 class Bus:
-    """Lends each call a connection of its own, so that a slow call delays no other."""
+    """A D-Bus client. Each call has its own connection, so that a slow call delays no other."""
 
     def __init__(self, secrets: Iterable[str | None]) -> None:
         self._secrets = sorted(filter(None, secrets), key=len, reverse=True)

@@ -25,6 +25,8 @@ _POLL_S = 0.2
 
 
 class MobileData:
+    """Brings the modem's data connection up, and remembers its name servers."""
+
     def __init__(self, bus: Bus, request: ModemRequest) -> None:
         self.name_servers: list[str] = []
         self._bus = bus

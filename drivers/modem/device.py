@@ -34,7 +34,7 @@ class State(IntEnum):
 
 @dataclass(frozen=True)
 class Device:
-    """A modem as it was at one moment."""
+    """A snapshot of a modem's properties in ModemManager."""
 
     remote: Remote
     interfaces: dict[str, Properties]

@@ -16,7 +16,7 @@ _SETUP_RETRY_S = 60.0
 
 
 class FixTracker:
-    """Dates each position. ModemManager keeps the last sentence of each kind for ever."""
+    """Gives each position a time, since ModemManager repeats its last sentences for ever."""
 
     def __init__(self) -> None:
         self.fix: Fix | None = None
@@ -24,7 +24,7 @@ class FixTracker:
         self._source: NmeaReport | None = None
 
     def lose_track(self) -> None:
-        """What the next look finds is of unknown age, and serves only to be compared with."""
+        """Treat the next sentences as a baseline only, since their age is unknown."""
         self._previous = None
 
     def update(self, sentences: str, now: float) -> None:
@@ -39,6 +39,8 @@ class FixTracker:
 
 
 class Gnss:
+    """Switches the modem's satellite receiver on, and tracks its fix."""
+
     def __init__(self, bus: Bus, clock: Callable[[], float]) -> None:
         self.tracker = FixTracker()
         self.fault: str | None = None

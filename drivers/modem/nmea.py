@@ -13,7 +13,10 @@ _MEASURED_MODES = ("", "A", "D", "F", "P", "R")
 
 @dataclass(frozen=True)
 class NmeaReport:
-    """`position` is (latitude, longitude), or None where the receiver does not vouch for one."""
+    """What one NMEA sentence says.
+
+    `position` is (latitude, longitude), or None where the receiver does not vouch for one.
+    """
 
     talker: str
     utc: str

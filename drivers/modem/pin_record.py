@@ -15,7 +15,7 @@ _VERSION = 1
 
 
 class PinRecord:
-    """Holds salted digests, and only of PINs that have not been seen to work."""
+    """The PINs that were tried and not seen to work, kept on disk as salted digests."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

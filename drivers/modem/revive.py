@@ -14,6 +14,8 @@ _BACKOFF = Backoff(15.0, 600.0)
 
 
 class Reviver:
+    """Resets a failed modem, with a back-off between the attempts."""
+
     def __init__(self, bus: Bus, clock: Callable[[], float]) -> None:
         self._bus = bus
         self._clock = clock

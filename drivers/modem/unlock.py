@@ -19,6 +19,8 @@ _REFUSED = "the SIM refused the PIN in the settings, which will not be tried aga
 
 
 class Unlocker:
+    """Gives a locked SIM its PIN, unless that could use up its attempts."""
+
     def __init__(
         self, bus: Bus, pin: str | None, record_file: Path, clock: Callable[[], float]
     ) -> None:
@@ -51,7 +53,7 @@ class Unlocker:
         self._forget(record, pin)
 
     def _note_attempt(self, record: PinRecord, pin: str, left: int | None) -> None:
-        """A failing card must not cost the alarm its SIM. The SIM's counter is a record too."""
+        """Record the attempt. If the card cannot be written, rely on the SIM's own counter."""
         try:
             record.note(pin, "unknown")
         except ModemError:
@@ -87,7 +89,7 @@ class Unlocker:
             raise ModemError("the SIM has had a wrong PIN, perhaps this one: unlock it in a phone")
 
     def _require_not_counted(self, left: int | None) -> None:
-        """A wrong PIN costs an attempt, so a full counter clears one whose answer was lost."""
+        """Refuse a PIN whose answer was lost, unless a full counter shows that it was not wrong."""
         if left is None or left < _ALL_ATTEMPTS:
             raise ModemError(
                 "the SIM may have refused the PIN in the settings: "

@@ -31,7 +31,10 @@ class Reading(NamedTuple):
 
 
 class Chip(ABC):
-    """One chip at one place. A method that touches it may raise SensorFaultError."""
+    """The base of every sensor driver: one chip at one place.
+
+    A method that touches the chip may raise SensorFaultError.
+    """
 
     name: ClassVar[str]
     addresses: ClassVar[tuple[int, ...]]
@@ -124,7 +127,7 @@ class Chip(ABC):
         """At least the registers in `_settings`."""
 
     def drain(self) -> Reading:
-        """The settings are checked after the samples are read, and so vouch for them."""
+        """Read the FIFO, then verify the settings, to show that no reset spoiled the samples."""
         try:
             reading = self._read_fifo()
         except SensorFaultError as fault:
@@ -180,7 +183,7 @@ class Chip(ABC):
         return SensorFaultError("garbled", f"{self} sent garbled data: a wire may be loose")
 
     def _refuse_idle_line(self, data: bytes, frame_bytes: int) -> None:
-        """I2C cannot tell that a chip stopped sending: the rest reads as a level line."""
+        """Raise on a run of 0x00 or 0xFF, which is what I2C reads once a chip stops sending."""
         # Zeros as long as one sample may be a true reading, unless they run to the end.
         low = bytes(frame_bytes)
         if b"\xff" * frame_bytes in data or 2 * low in data or data.endswith(low):
@@ -188,7 +191,7 @@ class Chip(ABC):
 
 
 def choose_range(wanted: int | None, valid: Collection[int]) -> int:
-    """A chip that lacks the wanted range is still made, to be named if it is the one found."""
+    """The wanted range, or else the widest. `Chip.check` refuses it once the chip is found."""
     return wanted if wanted is not None and wanted in valid else max(valid)
 
 

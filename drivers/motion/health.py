@@ -12,7 +12,10 @@ STEADY_AFTER_S = 1.0
 
 
 class SensorHealth:
-    """One thread reports to it. The caller keeps `status` from running at the same time."""
+    """Counts a sensor's faults and lost samples, and derives its state.
+
+    It has no lock: the caller keeps `status` from running during a report.
+    """
 
     def __init__(self, now: float) -> None:
         self.chip: str | None = None

@@ -33,7 +33,9 @@ MAX_CLEARINGS = 3
 
 
 class SensorReader:
-    """`status` may be read from any thread; the rest belongs to one.
+    """Reads batches from one motion sensor, and restarts it after a fault.
+
+    `status` may be read from any thread; the rest belongs to one.
 
     Give readers that run together the same `claims`, and make them all before polling any.
     Raises SensorSettingError for a request that no chip could meet.

@@ -45,6 +45,8 @@ class Batch:
 
 @dataclass(frozen=True, slots=True)
 class SensorStatus:
+    """A snapshot of a sensor's health."""
+
     state: Literal["starting", "ok", "recovering", "dead"]
     chip: str | None
     cause: str | None

@@ -20,6 +20,8 @@ GOLDEN_RATIO = 0.618034
 
 
 class SampleStream:
+    """The samples of one running chip, validated and timed."""
+
     def __init__(self, chip: Chip) -> None:
         self.chip = chip
         self.validator = SampleValidator(chip)

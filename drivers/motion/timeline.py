@@ -19,6 +19,8 @@ SETTLED_S = 5.0
 
 
 class Timeline:
+    """A Kalman filter that estimates the time of each sample, and the chip's true period."""
+
     def __init__(self, rate_hz: float) -> None:
         self._nominal = self.period = 1 / rate_hz
         self._had_outlier = False

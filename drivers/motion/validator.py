@@ -28,6 +28,8 @@ RAILS = (b"\x7f", b"\x80")
 
 
 class SampleValidator:
+    """Passes on plausible samples, and raises a fault for a frozen or weightless chip."""
+
     def __init__(self, chip: Chip) -> None:
         self._chip = chip
         self._channels = len(chip.scales)
@@ -42,7 +44,7 @@ class SampleValidator:
 
     @property
     def needs_proof(self) -> bool:
-        """A chip that may repeat itself at rest has done so for long enough to be doubted."""
+        """Whether a chip that is quiet at rest has repeated itself enough to need a self-test."""
         return self._quiet_samples > max(QUIET_S * self._chip.rate_hz, STUCK_SAMPLES)
 
     def filter(self, counts: array[int]) -> array[int] | None:

@@ -34,7 +34,7 @@ _FIXES = {
 
 @dataclass(frozen=True)
 class PanelPins:
-    """BCM numbers; None for a part that is not fitted."""
+    """The BCM pin of each part of the panel; None for one that is not fitted."""
 
     help: int | None
     cancel: int | None
@@ -50,7 +50,9 @@ class PanelPins:
 
 
 class Panel:
-    """Opens every part that it can. A GPIO failure never raises: it shows in `problems`.
+    """The buttons, LEDs and buzzer.
+
+    Opens every part that it can. A GPIO failure never raises: it shows in `problems`.
 
     `on_button(name, pressed)` is called from any thread, with presses and releases in turn. A
     button that is already down when it is opened counts as pressed then, which may be before

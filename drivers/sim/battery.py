@@ -24,6 +24,8 @@ _CAPACITY_AH = 1.2
 
 
 class BatteryTwin(ABC):
+    """The base of the simulated gauges: registers in front of a model of a cell."""
+
     address: ClassVar[int]
 
     def __init__(self, *, percent: float = 80.0, external_power: bool = False) -> None:
@@ -74,7 +76,10 @@ def _big_endian(word: int) -> bytes:
 
 
 class Max17048Twin(BatteryTwin):
-    """Its rate follows the current at once; the real chip's takes up to a minute."""
+    """A simulated MAX17048.
+
+    Its rate follows the current at once; the real chip's takes up to a minute.
+    """
 
     address = 0x36
 
@@ -96,7 +101,10 @@ class Max17048Twin(BatteryTwin):
 
 
 class Ina219Twin(BatteryTwin):
-    """As after power-on: measuring, and with no calibration, so current and power read 0."""
+    """A simulated INA219.
+
+    As after power-on: measuring, and with no calibration, so current and power read 0.
+    """
 
     address = 0x43
 
@@ -121,6 +129,8 @@ class Ina219Twin(BatteryTwin):
 
 
 class PiSugar3Twin(BatteryTwin):
+    """A simulated PiSugar 3."""
+
     address = 0x57
 
     def _registers(self) -> dict[int, int]:

@@ -20,7 +20,7 @@ MAX_I2C_BYTES, MAX_SPI_BYTES = 8192, 4096
 
 
 class RegisterDevice(Protocol):
-    """Anything with registers. It may raise OSError."""
+    """A simulated device with registers. It may raise OSError."""
 
     def read(self, register: int, length: int) -> bytes: ...
 
@@ -49,7 +49,9 @@ def _os_error(number: int) -> OSError:
 
 
 class SimulatedBuses:
-    """I2C bus 1 and SPI 0.0 exist from the start, and others once something is attached.
+    """I2C and SPI buses in memory, with simulated devices attached.
+
+    I2C bus 1 and SPI 0.0 exist from the start, and others once something is attached.
 
     With `i2c_hz`, a transfer takes its time on the clock. `spi_idle` is what an SPI read gives
     when no chip drives the line.

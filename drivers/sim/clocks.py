@@ -9,7 +9,7 @@ MAX_CATCH_UP_S = 1.0
 
 
 class ManualClock:
-    """Sleeping takes no real time."""
+    """A simulated clock on which sleeping takes no real time."""
 
     def __init__(self, start: float = 0.0) -> None:
         self._now = start
@@ -22,7 +22,9 @@ class ManualClock:
 
 
 class PacedClock:
-    """Runs `speed` times as fast as real time, or slower if the machine cannot keep up.
+    """A simulated clock that is paced against real time.
+
+    Runs `speed` times as fast as real time, or slower if the machine cannot keep up.
 
     No time passes between sleeps, so a busy machine never overflows a twin's FIFO.
     """

@@ -20,7 +20,9 @@ _CAUSES: dict[ModemState, str] = {
 
 
 class SimulatedModem:
-    """Set the attributes to stage a situation; `sent` lists each (number, text) that went out.
+    """A `Modem` in memory.
+
+    Set the attributes to stage a situation; `sent` lists each (number, text) that went out.
 
     `send_failure` is the reason that every send fails with, and sends hang while
     `network_answers` is clear. Mobile data works only once `interface` names one, so that a

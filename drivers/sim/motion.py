@@ -13,6 +13,8 @@ POSTURE_S = 0.5
 
 
 class Motion(Protocol):
+    """A source of acceleration and rotation for a simulated chip to sample."""
+
     def sample(self, times: Floats) -> Floats:
         """A row for each of the ascending times: ax, ay, az in g, gx, gy, gz in degrees a second.
 

@@ -21,6 +21,8 @@ BOUNCE_G = ((25, 65, 90, 110, 125, 180), (0.075, 0.08, 0.12, 0.16, 0.23, 0.5))
 
 @dataclass(frozen=True)
 class Pose:
+    """A posture at rest: the height of the waist, and the body's angles in degrees."""
+
     posture: str
     height_m: float
     pitch: float
@@ -32,6 +34,8 @@ class Pose:
 
 
 class Movement(Protocol):
+    """Motion that is added on top of a pose."""
+
     def add(self, track: Floats, t: Floats, thigh: bool) -> None:
         """`t` is in seconds from the start of the activity."""
 

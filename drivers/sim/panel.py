@@ -1,4 +1,4 @@
-"""The panel's pins in memory, with a finger for the buttons and an eye for the LEDs."""
+"""The panel's pins in memory, where buttons can be pressed and LEDs read."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ _HEADER_PINS = range(28)
 
 
 class SimulatedPanel:
-    """Give `open_factory` to a Panel. A part that is not fitted does nothing and is never on."""
+    """Simulated pins for the buttons, LEDs and buzzer.
+
+    Give `open_factory` to a Panel. A part that is not fitted does nothing and is never on.
+    """
 
     def __init__(self, pins: PanelPins) -> None:
         self._pins = pins.fitted()

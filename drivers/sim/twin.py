@@ -47,7 +47,10 @@ def low_passed(motion: Motion, start: float, period: float, count: int, cutoff_h
 
 
 class Twin(ABC):
-    """A chip as its bus sees it. Time moves only through `advance`, which the bus calls."""
+    """The base of the simulated sensors: a chip as its bus sees it.
+
+    Time moves only through `advance`, which the bus calls.
+    """
 
     address: ClassVar[int | None]
     """Its usual I2C address, or None on SPI."""

@@ -38,12 +38,16 @@ INSTANT_S = 1e-3
 
 @dataclass(frozen=True)
 class Walk:
+    """An activity for a script: walking at this cadence."""
+
     cadence: float = 100.0
     """Steps a minute."""
 
 
 @dataclass(frozen=True)
 class Fall:
+    """An activity for a script: falling in this direction."""
+
     direction: str = "forward"
     """Or backward, left, right."""
 
@@ -61,7 +65,10 @@ class _Segment:
 
 
 class SyntheticWearer:
-    """The motion of the waist. An activity's seconds include getting into its pose."""
+    """The waist's motion through a script of activities, each with its length in seconds.
+
+    That length includes getting into the activity's pose.
+    """
 
     def __init__(self, script: Iterable[tuple[Activity, float]], seed: int = 0) -> None:
         self.seconds = 0.0

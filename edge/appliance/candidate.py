@@ -18,6 +18,8 @@ from edge.errors import InputError
 
 @dataclass(frozen=True)
 class Candidate:
+    """Settings that have passed their checks, with the files that go with them."""
+
     destination: Path
     text: str
     companions: dict[Path, bytes]
@@ -90,7 +92,7 @@ def _check_leads_to_a_broker(settings: Settings, table: dict[str, object]) -> No
 
 
 def _with_login_kept(text: str, destination: Path) -> str:
-    """A hub adds its own [mqtt] to settings that have none, which does not make them others."""
+    """The settings in force, if they differ from `text` only by the [mqtt] that the hub added."""
     with contextlib.suppress(InputError, ValueError):
         in_force = read_text(destination)
         rest = {key: value for key, value in tomllib.loads(in_force).items() if key != "mqtt"}

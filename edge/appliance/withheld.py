@@ -25,6 +25,8 @@ def _looks_secret(key: str) -> bool:
 
 
 class Withheld:
+    """The secrets taken out of a refused settings file, kept on disk by their placeholders."""
+
     def __init__(self, folder: Path) -> None:
         self._record = folder / _RECORD_NAME
         try:

@@ -13,6 +13,8 @@ from edge.errors import InputError
 
 
 class Choice(NamedTuple):
+    """The methods and the up axes that the options and the settings come to."""
+
     methods: tuple[Method, ...]
     """One of each kind, checked."""
     up: str

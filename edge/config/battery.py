@@ -8,6 +8,8 @@ from edge.config.fields import RefusalError, setting
 
 @dataclass(frozen=True)
 class BatterySettings:
+    """The [battery] section."""
+
     gauge: str = setting("auto", choices=("auto", "none", *GAUGES))
     i2c_bus: int = setting(1, between=(0, 255))
     address: int | None = setting(None, between=(0x08, 0x77))

@@ -18,6 +18,8 @@ _RANGES_DPS = [each for chip in CHIPS.values() for each in chip.gyro_ranges_dps]
 
 @dataclass(frozen=True)
 class SensorSettings:
+    """The [sensor] or the [thigh] section."""
+
     chip: str = setting("auto", choices=("auto", *CHIPS))
     i2c_bus: int = setting(1, between=(0, 255))
     address: int | None = setting(None, between=(0x08, 0x77))

@@ -8,6 +8,8 @@ from edge.config.fields import setting
 
 @dataclass(frozen=True)
 class NoticeSettings:
+    """The [notices] section."""
+
     fault_after_s: float = setting(60, between=(0, DAY_S))
     link_fault_after_s: float = setting(900, between=(0, DAY_S))
     not_worn_after_s: float = setting(7200, between=(10, 7 * DAY_S))

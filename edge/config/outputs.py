@@ -19,6 +19,8 @@ BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400)
 
 @dataclass(frozen=True)
 class StreamSettings:
+    """The [stream] section: raw samples over TCP."""
+
     enabled: bool = False
     host: str = setting("127.0.0.1", form=HOST)
     port: int = setting(STREAM_PORT, between=(1, 65535))
@@ -26,12 +28,16 @@ class StreamSettings:
 
 @dataclass(frozen=True)
 class SerialSettings:
+    """The [serial] section: events on a serial port."""
+
     port: Path | None = None
     baud: int = setting(115200, choices=BAUD_RATES)
 
 
 @dataclass(frozen=True)
 class ClipSettings:
+    """The [clips] section: the recordings kept of falls."""
+
     max_mb: float = setting(20, between=(0, 10000))
     before_s: float = setting(10, between=(1, 60))
     after_s: float = setting(10, between=(1, 60))

@@ -14,6 +14,8 @@ _LABEL_WIDTH = 21
 
 
 class Screen:
+    """Prints the demo's narration and lights."""
+
     def __init__(self, on_reader_gone: Callable[[], None]) -> None:
         self._on_reader_gone = on_reader_gone
         self._live = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"

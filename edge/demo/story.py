@@ -38,6 +38,8 @@ Until = Callable[[], object]
 
 
 class Story:
+    """The demo's script: it stages each event, and narrates what the service does."""
+
     def __init__(self, loop: Loop, folder: Path, mqtt: MqttSettings) -> None:
         self.finished = False
         self.screen = Screen(loop.stop)

@@ -7,7 +7,7 @@ import threading
 
 
 class Wifi:
-    """Connections to `port` lead to `target_port` while `working` is true."""
+    """A TCP relay from `port` to `target_port`, which passes data only while `working` is true."""
 
     def __init__(self, target_port: int) -> None:
         self.working = True

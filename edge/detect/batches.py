@@ -31,7 +31,10 @@ LONGEST_STEP_S = 3.0
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """N samples. A sensor is N x 3, in g or degrees a second, or None if there is none."""
+    """The N samples that a plug-in is fed.
+
+    Each sensor is N x 3, in g or degrees a second, or None if there is none.
+    """
 
     t: Floats
     accel: Floats

@@ -12,6 +12,8 @@ POSTURES = ("standing", "sitting", "bending", "lying", "moving", "upright")
 
 
 class Fall(NamedTuple):
+    """A fall with its impact at `t`, detected at `decided_t`."""
+
     t: float
     decided_t: float
     peak_g: float
@@ -29,6 +31,8 @@ class Steps(NamedTuple):
 
 
 class Posture(NamedTuple):
+    """A posture that began at `t`, detected at `decided_t`."""
+
     t: float
     decided_t: float
     posture: str

@@ -25,6 +25,8 @@ _SENSOR_NAMES = {
 
 @dataclass(frozen=True, slots=True)
 class Parameter:
+    """One setting of a detector, with its default and its valid values."""
+
     name: str
     default: float
     minimum: float
@@ -46,6 +48,8 @@ class Parameter:
 
 @dataclass(frozen=True, slots=True)
 class Registration:
+    """What a detector declares: the sensors that it needs, and its parameters."""
+
     needs: Sensors
     parameters: Mapping[str, Parameter]
 

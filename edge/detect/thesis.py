@@ -20,7 +20,7 @@ BLOCK_ENDING_GAP_S = 1.0
 
 
 class Analysis(NamedTuple):
-    """A model's working. The signals run from 0 to 1, and have a value for each time in `t`."""
+    """A model's intermediate signals, for plots. Each runs from 0 to 1 over the times `t`."""
 
     method: str
     axis: str
@@ -81,7 +81,10 @@ def _peaks(
 
 
 class ThesisModel:
-    """Has the shape of a plug-in: it gathers one axis, and finds the steps when it has them all."""
+    """The step counter `bouts` or `waves`, with the interface of a plug-in.
+
+    It gathers one axis, and finds the steps in `finish`.
+    """
 
     def __init__(self, method: Method, rate_hz: float) -> None:
         self.analysis: Analysis | None = None

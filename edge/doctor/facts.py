@@ -19,6 +19,8 @@ Entry = dict[str, Any]
 
 
 class Facts(Protocol):
+    """The state of the sensors, the panel, the battery and the modem, for the checks to judge."""
+
     def sensors(self) -> dict[str, Entry]: ...
 
     def panel(self) -> Entry: ...
@@ -29,7 +31,7 @@ class Facts(Protocol):
 
 
 class ServiceFacts:
-    """As a running service has told them."""
+    """The hardware's state as the running service reports it."""
 
     def __init__(self, told: dict[str, Any]) -> None:
         self._told = told
@@ -51,7 +53,7 @@ class ServiceFacts:
 
 
 class OwnFacts:
-    """Found out by driving the hardware, while no service does."""
+    """The hardware's state, found by driving it directly while no service runs."""
 
     def __init__(self, settings: Settings, hardware: Hardware) -> None:
         self._settings = settings

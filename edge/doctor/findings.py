@@ -1,4 +1,4 @@
-"""What a check finds, and the running of checks against the clock."""
+"""The results of checks, and running checks under time limits."""
 
 import threading
 import time
@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 
 
 class Finding(NamedTuple):
+    """One line of the doctor's report."""
+
     check: str
     result: Literal["ok", "failed", "skipped"]
     detail: str
@@ -26,6 +28,8 @@ def skipped(check: str, why: str) -> Finding:
 
 
 class Check(NamedTuple):
+    """A named check with a time limit."""
+
     name: str
     limit_s: float
     examine: Callable[[], Iterable[Finding]]

@@ -1,1 +1,1 @@
-"""Recordings, scoring, fitting and plots. The service does not need any of it."""
+"""Capture, replay, scoring, fitting and plots. The wearable needs none of it."""

@@ -29,6 +29,8 @@ def _trunk_of(sites: Collection[str]) -> str:
 
 @dataclass(frozen=True)
 class Trial:
+    """One labelled recording of one person, with the arrays of each sensor site."""
+
     dataset: str
     subject: str
     name: str
@@ -156,7 +158,7 @@ class _Archive:
 
 
 def _check_gravity(key: str, accel: Floats) -> None:
-    """Catches a wrong unit. Violent movement swells the mean size, but not the mean's size."""
+    """Catch a wrong unit by the size of the mean vector, which movement does not inflate."""
     heard = accel[accel.any(axis=1)] if accel.any() else accel
     typical_g = float(np.linalg.norm(heard, axis=1).mean())
     if not (0.5 < typical_g < 3 or 0.5 < np.linalg.norm(heard.mean(axis=0)) < 2):

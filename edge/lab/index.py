@@ -27,7 +27,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 @dataclass(frozen=True)
 class IndexEntry:
-    """One row: a trial that is yet to be loaded."""
+    """One row of an `index.csv`: a trial that is yet to be loaded."""
 
     index: Path
     line: int

@@ -91,7 +91,7 @@ def resample(trial: Trial, rate_hz: float) -> Trial:
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """Which of the above to apply. The default changes nothing."""
+    """The simulated sensor and mounting to grade under. The default changes nothing."""
 
     rotate: bool = False
     gyro: bool = True

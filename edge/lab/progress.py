@@ -66,7 +66,7 @@ class Progress:
             self._show(note)
 
     def _make_way(self, _record: logging.LogRecord) -> bool:
-        """Or a warning would run on from the line of progress."""
+        """Wipe the progress line, so that a log record does not run on from it."""
         self._write(_WIPE)
         return True
 

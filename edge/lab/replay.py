@@ -15,12 +15,16 @@ if TYPE_CHECKING:
 
 
 class Bout(NamedTuple):
+    """A stretch of walking that an offline step counter found."""
+
     t: float
     end_t: float
     steps: int
 
 
 class Summary(NamedTuple):
+    """The totals of one replayed recording."""
+
     samples: int
     """The file's own, before any resampling."""
     seconds: float

@@ -29,7 +29,7 @@ _GROUPED = {
 
 
 class CellError(Exception):
-    """Its message is the cause; whoever catches it knows the place."""
+    """A cell that cannot be read. The caller adds the line to its message."""
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -30,7 +30,7 @@ def counter_stride(counters: Integers) -> int | None:
 
 
 class SampleCounter:
-    """Follows a counter through gaps, wraps and restarts."""
+    """Turns a stream's counter into sample positions, through gaps, wraps and restarts."""
 
     def __init__(self, stride: int) -> None:
         self._stride = stride

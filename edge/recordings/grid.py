@@ -21,6 +21,8 @@ Points = NDArray[np.int64]
 
 
 class Block(NamedTuple):
+    """A run of samples with no gap in it."""
+
     samples: Floats
     """Evenly spaced, contiguous rows in g and degrees a second, in the C core's column order."""
     missing: int

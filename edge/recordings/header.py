@@ -29,6 +29,8 @@ _MAX_NAME = 80
 
 
 class Name(NamedTuple):
+    """A column's heading, and the word and the unit in it."""
+
     text: str
     word: str
     unit: str

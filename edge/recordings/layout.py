@@ -29,6 +29,8 @@ Line = tuple[int, str]
 
 @dataclass(frozen=True, slots=True)
 class TableLayout:
+    """How a text file is laid out: its separator, its columns, and where its samples start."""
+
     separator: str
     width: int
     columns: Columns

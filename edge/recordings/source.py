@@ -21,7 +21,7 @@ DEFAULT_ADVICE = "record acceleration with gravity included"
 
 @dataclass(frozen=True, slots=True)
 class Reporter:
-    """Words the errors and warnings about one file."""
+    """Makes the errors and warnings about one file, with its name and the line in them."""
 
     name: str
     on_warning: Callable[[str], None]
@@ -52,6 +52,8 @@ class Rows(NamedTuple):
 
 
 class Unit(NamedTuple):
+    """A unit of measurement that a file uses."""
+
     name: str
     scale: float
     """To seconds, g or degrees a second."""
@@ -59,6 +61,8 @@ class Unit(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Source:
+    """An open file of any format: its raw rows, and what it states of units and rate."""
+
     sensors: Mapping[str, Unit | None]
     """Those present, in the order of SENSORS, each with its unit if the file states one."""
     batches: Iterator[Rows]

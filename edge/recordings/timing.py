@@ -20,6 +20,8 @@ _MAX_REPEAT_S = 2
 
 
 class Timebase(NamedTuple):
+    """How a file's time stamps map to seconds, and the rate that they show."""
+
     origin: float
     tick_s: float
     """The unit of the file's stamps."""
@@ -32,7 +34,7 @@ class Timebase(NamedTuple):
 
     @property
     def start_t(self) -> float:
-        """Stamps that start more than a day from zero are a date or an uptime: of no use here."""
+        """The time of the first sample; 0 if the stamps are dates or an uptime."""
         start = self.origin * self.tick_s
         return start if abs(start) < _DAY_S else 0.0
 

@@ -62,7 +62,7 @@ def _first_lasting(flags: NDArray[np.bool_]) -> int | None:
 
 
 class Converter:
-    """Brings rows to g and degrees a second, in the units that the first of them settle."""
+    """Converts rows to g and degrees a second, judging unstated units from the first batch."""
 
     def __init__(self, source: Source, first: Rows, rate_hz: float, reporter: Reporter) -> None:
         self._reporter = reporter

@@ -32,7 +32,7 @@ SAMPLE_MARKERS = bytes([X_MARKER, 0, 0])
 
 
 class Adxl355(Chip):
-    """Its counts are the chip's 20 bits, left-justified in 32."""
+    """The driver of the ADXL355. Its counts are the chip's 20 bits, left-justified in 32."""
 
     name = "adxl355"
     addresses = ()

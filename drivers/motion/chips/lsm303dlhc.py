@@ -30,6 +30,8 @@ FIFO_SAMPLES = 32
 
 
 class Lsm303dlhc(Chip):
+    """The driver of the LSM303DLHC's accelerometer."""
+
     name = "lsm303dlhc"
     addresses = (0x19,)
     rates_hz = tuple(map(float, RATE_CODES))

@@ -32,6 +32,8 @@ COUNT_TRIES = 3
 
 
 class Mpu6050(Chip):
+    """The driver of the MPU-6050 and its clones."""
+
     name = "mpu6050"
     addresses = (0x68, 0x69)
     rates_hz = frozenset(FILTERED_DIVIDERS | UNFILTERED_DIVIDERS)

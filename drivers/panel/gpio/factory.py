@@ -30,6 +30,8 @@ _EDGES = {
 
 
 class KernelFactory(PiFactory):  # type: ignore[misc]
+    """Makes gpiozero pins that sleep until the kernel reports an edge."""
+
     def __init__(self, chip: GpioChip) -> None:
         super().__init__()
         self.pin_class = KernelPin
@@ -73,7 +75,10 @@ class _Setup:
 
 
 class KernelPin(PiPin):  # type: ignore[misc]
-    """Holds its line from first use until it is closed, and can then be used again."""
+    """A gpiozero pin on one GPIO line.
+
+    Holds its line from first use until it is closed, and can then be used again.
+    """
 
     def __init__(self, factory: KernelFactory, info: Any) -> None:
         super().__init__(factory, info)

@@ -32,6 +32,8 @@ def open_header() -> GpioChip | None:
 
 
 class GpioChip:
+    """An open /dev/gpiochip*, from which lines are requested."""
+
     def __init__(self, path: Path) -> None:
         self._fd = os.open(path, os.O_RDWR)
         try:
@@ -52,7 +54,7 @@ class GpioChip:
 
 
 class GpioLine:
-    """One line, ours alone until it is closed."""
+    """One GPIO line, held exclusively until it is closed."""
 
     def __init__(self, fd: int) -> None:
         self.fd = fd

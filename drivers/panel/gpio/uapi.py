@@ -42,6 +42,8 @@ SET_VALUES = _ioctl(_READ_WRITE, 0x0F, VALUES)
 
 @dataclass(frozen=True)
 class LineConfig:
+    """The kernel's `gpio_v2_line_config`, for a single line."""
+
     flags: int
     high: bool = False
     """The level that an output starts at."""

@@ -7,7 +7,10 @@ from collections.abc import Callable
 
 
 class Watcher:
-    """Handlers must not raise. One may be called once more just after it is removed."""
+    """A thread that calls a handler whenever its file descriptor can be read.
+
+    Handlers must not raise. One may be called once more just after it is removed.
+    """
 
     def __init__(self) -> None:
         self._handlers: dict[int, Callable[[], None]] = {}

@@ -19,6 +19,8 @@ LOAD_S = 0.004
 
 
 class Adxl355Twin(Twin):
+    """A simulated ADXL355."""
+
     address = None
 
     def __init__(

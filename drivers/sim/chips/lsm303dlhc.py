@@ -19,6 +19,8 @@ MAGNETOMETER_REGISTERS = bytes(10) + b"H43"
 
 
 class Lsm303dlhcTwin(Twin):
+    """A simulated LSM303DLHC."""
+
     address = 0x19
     companions: ClassVar = {MAGNETOMETER_ADDRESS: MAGNETOMETER_REGISTERS}
 

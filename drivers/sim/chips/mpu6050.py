@@ -22,6 +22,8 @@ STANDBY_BITS = (0x20, 0x10, 0x08, 0x00, 0x04, 0x02, 0x01)
 
 
 class Mpu6050Twin(Twin):
+    """A simulated MPU-6050, or with another `identity` one of its clones."""
+
     address = 0x68
 
     def __init__(

@@ -12,12 +12,16 @@ from drivers.files import draft_of, sync_folder, write_atomically
 
 @dataclass(frozen=True)
 class File:
+    """A regular file, as it is or is to be."""
+
     content: bytes
     mode: int = 0o644
 
 
 @dataclass(frozen=True)
 class Link:
+    """A symbolic link, as it is or is to be."""
+
     target: str
 
 
@@ -50,6 +54,8 @@ def _put(path: Path, entry: Entry) -> None:
 
 
 class Changes:
+    """Applies and lists changes to the system, with a dry run and a rollback."""
+
     def __init__(self, *, dry_run: bool) -> None:
         self.dry_run = dry_run
         self.listed: list[str] = []

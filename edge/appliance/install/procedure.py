@@ -15,6 +15,8 @@ STOP_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
 
 @dataclass(frozen=True)
 class Request:
+    """The options of one run of the installer."""
+
     boot: Path
     running: bool
     role: str

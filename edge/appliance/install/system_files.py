@@ -19,6 +19,8 @@ _IDLE_ON_A_WEARABLE = ("apt-daily.timer", "apt-daily-upgrade.timer", "man-db.tim
 
 @dataclass(frozen=True)
 class Installed:
+    """The record of the installed role and its system files."""
+
     role: str | None = None
     files: tuple[Path, ...] = ()
 

@@ -35,6 +35,8 @@ _HASH = r"\$[67](\$\d+)?\$([A-Za-z0-9+/]{4})+\$[A-Za-z0-9+/=]+"
 
 
 class Role(StrEnum):
+    """The kind of an account, which decides the topics that it may use."""
+
     WEARABLE = "wearable"
     CARER = "carer"
     HUB = "hub"
@@ -67,6 +69,8 @@ def _rules(user: str, role: Role) -> Iterator[tuple[str, str]]:
 
 @dataclass
 class Accounts:
+    """The stored list of the broker's users, with the address at which it serves them."""
+
     hosts: list[str] = field(default_factory=list)
     """The names in the broker's certificate. Wearables are given the first."""
     port: int = 8883

@@ -14,7 +14,7 @@ STARTING_S = 10
 
 
 def _comes_to_catch_hangup(pid: int) -> bool:
-    """Mosquitto listens before it has its signal handlers, and until then SIGHUP kills it."""
+    """Wait until Mosquitto handles SIGHUP. It starts listening while that would still kill it."""
     deadline = time.monotonic() + STARTING_S
     while time.monotonic() < deadline:
         caught = Path(f"/proc/{pid}/status").read_text().partition("SigCgt:")[2].split()[0]
@@ -26,6 +26,8 @@ def _comes_to_catch_hangup(pid: int) -> bool:
 
 @dataclass(frozen=True)
 class Layout:
+    """The paths of Mosquitto's files and the hub's settings, on a system or in one folder."""
+
     root: Path
     """Paths inside the files leave this out, as they must hold once the system boots."""
     folder: Path

@@ -22,7 +22,7 @@ from edge.service.pairing import SensorPair
 
 @contextlib.contextmanager
 def without_the_service(settings: Settings) -> Iterator[None]:
-    """Two readers would each take samples out of the other's FIFO, and a fall could be missed."""
+    """Hold the service's lock: a second reader would drain its FIFO, and a fall could be missed."""
     folder, stream = settings.device.state_dir, settings.stream
     with contextlib.ExitStack() as stack:
         try:

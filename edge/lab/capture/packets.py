@@ -22,7 +22,10 @@ def _form(range_g: int | None) -> Form:
 
 
 class PacketParser:
-    """Bytes in another format raise InputError. `finish` still gives the samples before them."""
+    """Turns the raw stream's bytes into samples.
+
+    Bytes in another format raise InputError. `finish` still gives the samples before them.
+    """
 
     def __init__(self, range_g: int | None = None) -> None:
         self._bytes = bytearray()

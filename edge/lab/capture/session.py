@@ -15,7 +15,7 @@ MAX_WAITING_PIECES = 12_000
 
 
 class CaptureSession:
-    """The figures are those of what has been written."""
+    """One run of `handrail record`. Its counts are of what has been written so far."""
 
     def __init__(self, source: SampleSource, seconds: float | None) -> None:
         self.samples = self.restarts = 0

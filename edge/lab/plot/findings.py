@@ -19,7 +19,10 @@ SLOWEST_CADENCE = 20
 
 
 class Findings:
-    """The detectors get the whole recording; only the samples within `span` are kept."""
+    """The signals and events that a plot shows.
+
+    The detectors get the whole recording; only the samples within `span` are kept.
+    """
 
     def __init__(
         self,

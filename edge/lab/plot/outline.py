@@ -13,7 +13,10 @@ def _binned(t: Floats, low: Floats, high: Floats, width_s: float) -> tuple[Float
 
 
 class Outline:
-    """Columns of samples. Past MAX_POINTS, the least and the greatest of each slice of time."""
+    """Signals decimated for plotting.
+
+    Columns of samples. Past MAX_POINTS, the least and the greatest of each slice of time.
+    """
 
     def __init__(self, period_s: float) -> None:
         self._width_s = period_s

@@ -22,7 +22,7 @@ Doubles = NDArray[np.float64]
 
 
 class CutBout(NamedTuple):
-    """True steps, and the span in which counts belong to them: from mid-stop to mid-stop."""
+    """A bout cut from a walk: its true steps, and its span from mid-stop to mid-stop."""
 
     steps: int
     start_t: float

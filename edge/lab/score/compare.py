@@ -105,6 +105,8 @@ def _measured(report: Report, place: CellRef) -> str:
 
 @dataclass
 class Comparison:
+    """Grades several methods on the same trials, for `score --compare`."""
+
     methods: Sequence[Method]
     listed: Sequence[IndexEntry]
     held_out: Printed
@@ -123,7 +125,7 @@ class Comparison:
         return [(method, report) for method, report in self._reports if method.kind == kind]
 
     def _copied(self, kind: str, place: CellRef) -> str | None:
-        """The fit command's figure. A rival's report tells what its table and column are called."""
+        """The figure that a fit command printed, found by the headings in a rival's report."""
         tables = [r[place.table] for _, r in self._of_kind(kind) if place.table in r.tables]
         if not tables:
             return None

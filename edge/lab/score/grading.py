@@ -22,6 +22,8 @@ _LONGEST_STEP_S = 3.0
 
 @dataclass(frozen=True)
 class FallOutcome:
+    """What a fall detector reported in one trial, beside the true impact."""
+
     events: tuple[Fall, ...]
     impact_t: float | None
     """None unless the trial is a fall."""
@@ -41,12 +43,16 @@ class FallOutcome:
 
 
 class Rest(NamedTuple):
+    """A stretch of rest, and the false steps counted in it."""
+
     label: str
     seconds: float
     counted: int
 
 
 class Count(NamedTuple):
+    """The true and the counted steps of one bout."""
+
     true: int
     counted: int
 
@@ -57,6 +63,8 @@ class Count(NamedTuple):
 
 @dataclass(frozen=True)
 class StepOutcome:
+    """What a step counter reported in one trial, beside the truth."""
+
     counted: int
     true: int | None
     cadence: float | None
@@ -71,7 +79,10 @@ class StepOutcome:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A kind is None if it was not graded, or needs a sensor that the trial lacks."""
+    """The graded result of one trial.
+
+    A kind is None if it was not graded, or needs a sensor that the trial lacks.
+    """
 
     dataset: str
     subject: str

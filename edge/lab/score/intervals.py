@@ -12,7 +12,7 @@ _STUDENT = (12.706, 4.303, 3.182, 2.776, 2.571)
 
 
 class Figure(NamedTuple):
-    """One person gives no interval, since it says nothing of how people differ."""
+    """A value with its 95 % confidence interval. Data from one person gives no interval."""
 
     value: float
     low: float | None = None

@@ -18,6 +18,8 @@ SILENT = "silent"
 
 
 class Setup(NamedTuple):
+    """Whether a thigh sensor is worn, and whether the up axis is learned or set."""
+
     thigh: bool
     learned: bool
 
@@ -27,6 +29,8 @@ class Setup(NamedTuple):
 
 
 class Second(NamedTuple):
+    """One labelled second, and the postures that the method gave for it."""
+
     setup: Setup
     label: str
     answer: str
@@ -43,6 +47,8 @@ class Second(NamedTuple):
 
 @dataclass(frozen=True)
 class PostureOutcome:
+    """How many seconds of a trial had each pairing of label and answer."""
+
     seconds: Counter[Second]
 
 

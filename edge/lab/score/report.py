@@ -12,6 +12,8 @@ Row = Mapping[str, Figure]
 
 @dataclass(frozen=True)
 class Column:
+    """A table's column: its key in JSON, its heading, and its precision."""
+
     key: str
     heading: str
     decimals: int = 1
@@ -25,6 +27,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """A titled table of figures, by row name and column key."""
+
     title: str
     columns: tuple[Column, ...]
     rows: Mapping[str, Row]
@@ -48,7 +52,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Report:
-    """Tables by key. One that no trial belongs in is left out."""
+    """The tables of one scoring run, by key. Empty tables are omitted."""
 
     tables: Mapping[str, Table]
 

@@ -41,6 +41,8 @@ def _jsonable(settings: Mapping[str, object]) -> object:
 
 @dataclass
 class Scorecard:
+    """Grades the chosen methods on trials, and prints the result as text or JSON."""
+
     methods: Mapping[str, Method]
     """By kind: any of `fall`, `steps` and `posture`."""
     conditions: Conditions

@@ -30,6 +30,8 @@ _TRANSITIONS = {
 
 
 class Stretch(NamedTuple):
+    """A labelled span of a trial."""
+
     label: str
     start_t: float
     end_t: float

@@ -36,7 +36,7 @@ def _same_sensors(one: Trial, other: Trial) -> bool:
 
 
 class Wearer:
-    """Takes the sensors to be worn the same way round in all of the trials."""
+    """One person's trials, in all of which the sensors are taken to be worn the same way round."""
 
     def __init__(self, trials: Sequence[Trial]) -> None:
         self.trials = trials

@@ -14,6 +14,8 @@ NUMBER = "%.6f"
 
 
 class CsvWriter:
+    """Appends samples to a CSV file, in whole lines only."""
+
     def __init__(self, descriptor: int, form: Form) -> None:
         if form.scales is None:
             raise InputError(

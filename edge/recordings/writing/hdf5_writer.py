@@ -29,6 +29,8 @@ PAGE_BYTES = 4096
 
 
 class Hdf5Writer:
+    """Appends samples to an HDF5 file, without the HDF5 library."""
+
     def __init__(self, descriptor: int, form: Form) -> None:
         self._descriptor = descriptor
         self._attributes = {hdf5.VERSION: hdf5.FORMAT_VERSION, hdf5.RATE: form.rate_hz}

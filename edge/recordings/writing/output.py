@@ -23,6 +23,8 @@ _NO_HARD_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
 
 
 class Writer(Protocol):
+    """Appends samples to an open file in one format."""
+
     def append(self, piece: Piece) -> None:
         """However this ends, what was appended before stays readable."""
 
@@ -31,7 +33,10 @@ _WRITERS: dict[str, Callable[[int, Form], Writer]] = {"csv": CsvWriter, "hdf5": 
 
 
 class Output:
-    """`target` is a new file, or a folder in which to take the next Walking_DataN."""
+    """The file that a recording is written to, which is made when the first samples come.
+
+    `target` is a new file, or a folder in which to take the next Walking_DataN.
+    """
 
     def __init__(self, target: Path, kind: str | None) -> None:
         self.path: Path | None = None

@@ -11,7 +11,7 @@ from edge.recordings.source import Floats
 
 
 class Form(NamedTuple):
-    """What stays the same throughout a recording."""
+    """A recording's rate, columns and scales, which stay the same throughout."""
 
     rate_hz: float
     columns: tuple[str, ...]
@@ -20,7 +20,7 @@ class Form(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """One sample or more, with an item or a row for each."""
+    """Consecutive samples on their way to a file. Each array has an item or a row for each."""
 
     form: Form
     counters: Integers

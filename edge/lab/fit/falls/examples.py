@@ -20,6 +20,8 @@ _OBSERVER = Method("fall", "impact", model=SILENT_MODEL)
 
 
 class Label(IntEnum):
+    """What a candidate impact is to the training."""
+
     NO_FALL = 0
     IMPACT = 1
     """The candidate nearest a fall's impact."""
@@ -29,7 +31,7 @@ class Label(IntEnum):
 
 @dataclass(frozen=True)
 class Examples:
-    """A row for each candidate impact."""
+    """The training table, with a row for each candidate impact."""
 
     features: Floats
     trial: NDArray[np.intp]

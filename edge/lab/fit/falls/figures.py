@@ -18,6 +18,8 @@ Models = Sequence[Sequence[float]]
 
 @dataclass(frozen=True)
 class Scenario:
+    """A sensitivity, sensor conditions and an alteration of the trials, to grade under."""
+
     sensitivity: str = "normal"
     conditions: Conditions = Conditions()  # noqa: RUF009 (it is frozen)
     alter: Callable[[Trial], Trial] = lambda trial: trial

@@ -39,6 +39,8 @@ def _scaled(features: Floats, ranges: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class FallNetwork:
+    """The fitted network that scores a candidate impact's features."""
+
     ranges: Floats
     units: Floats
     """A row for each: its bias, its weights, its weight in the output."""

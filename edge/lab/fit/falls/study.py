@@ -62,7 +62,10 @@ def folds_by_set(trials: Sequence[Trial]) -> NDArray[np.intp]:
 
 
 class Study:
-    """Masks choose among the trials. The synthetic ones join every fit, and no threshold."""
+    """Cross-validation: fits a model and its threshold on any subset of the trials.
+
+    Synthetic trials join every fit, but never set a threshold.
+    """
 
     def __init__(self, trials: Sequence[Trial], examples: Examples, steps: int, seed: int) -> None:
         self._examples, self._steps, self._seed = examples, steps, seed
@@ -74,7 +77,7 @@ class Study:
         self._networks: dict[bytes, FallNetwork] = {}
 
     def _weights(self, examples: Examples) -> Floats:
-        """The set with the most falls must not speak for all, nor a rare soft fall go unheard."""
+        """Sampling weights: less for the set with the most falls, and more for rare soft falls."""
         largest = Counter(self._sets[examples.trial[examples.fall]]).most_common(1)[0][0]
         by_set = np.where(self._sets[examples.trial] == largest, LARGEST_SET_WEIGHT, 1)
         kinds = Counter(self._soft_kinds[np.unique(examples.trial)])
@@ -108,7 +111,7 @@ class Study:
         return scores[chosen]
 
     def model(self, held_out: Iterable[int] = ()) -> list[float]:
-        """Fitted, threshold and all, with no sight of the trials that have these numbers."""
+        """A model and its threshold, fitted without the trials at these indexes."""
         chosen = ~self._synthetic
         chosen[list(held_out)] = False
         threshold = balanced_threshold(self._held_out_scores(chosen), self._falls[chosen])

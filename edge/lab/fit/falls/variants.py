@@ -28,7 +28,7 @@ def _impact_row(trial: Trial) -> int:
 
 
 def _marked(trial: Trial) -> Trial:
-    """Fix the impact (in other trials, what is most like one) before the samples change."""
+    """The trial with its impact time pinned, so that altering the samples cannot move it."""
     return replace(trial, impact_s=impact_time(trial))
 
 

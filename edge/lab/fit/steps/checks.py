@@ -41,6 +41,8 @@ _GAITS = {
 
 
 class CountCheck(NamedTuple):
+    """One step count beside its reference."""
+
     row: str
     person: tuple[str, str]
     expected: float

@@ -30,7 +30,7 @@ _EVEN_PACE = 1.35
 
 @dataclass(frozen=True)
 class Example:
-    """Rows at RATE_HZ. A label is NaN where it is not known."""
+    """A training recording at RATE_HZ, with labels that are NaN where they are not known."""
 
     accel: Doubles
     walking: Doubles

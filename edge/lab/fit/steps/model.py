@@ -24,7 +24,7 @@ _UNUSED = -1e4
 
 @dataclass(frozen=True)
 class Frames:
-    """A row for each frame that was not still and has a label."""
+    """The training table, with a row for each frame that has movement and a label."""
 
     context: Floats
     candidates: Floats

@@ -24,7 +24,10 @@ def size(inputs: int) -> int:
 
 
 class Perceptron:
-    """Its numbers lie in one array in the C core's order, and the layers are views of that."""
+    """A multi-layer perceptron.
+
+    Its numbers lie in one array in the C core's order, and the layers are views of that.
+    """
 
     def __init__(self, inputs: int, rng: np.random.Generator) -> None:
         self._widths = (inputs, *HIDDEN, 1)
