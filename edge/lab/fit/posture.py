@@ -1,6 +1,5 @@
 """Grades the posture method `tilt` on each person, with settings chosen on all the others."""
 
-import argparse
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,12 +14,11 @@ from edge.detect.methods import DEFAULT_POSTURE
 from edge.errors import InputError
 from edge.lab import datasets
 from edge.lab.datasets import POSTURE_LABELS, Trial
+from edge.lab.fit.command import fit_parser, print_blocks
 from edge.lab.progress import Progress
 from edge.lab.score import Conditions, Report, Wearer, cadence, grade, summarise
 from edge.lab.score.posture_grading import PostureCase, posture_cases
-from edge.text import printable
 
-SEED = 0
 FEWEST_PEOPLE = 2
 SLOW_CADENCE = 60
 
@@ -125,20 +123,14 @@ def study(people: Sequence[Wearer], methods: Sequence[Method]) -> Iterator[str]:
     yield _report(people, [DEFAULT_POSTURE] * len(people)).text("postures_by_set")
 
 
+def _study_of(folder: Path, seed: int) -> Iterator[str]:
+    yield from study(labelled_people(folder), candidates(GRID, seed))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m edge.lab.fit.posture", description=__doc__)
-    parser.add_argument("folder", metavar="DIR", type=Path, help="labelled recordings")
-    parser.add_argument("--seed", type=int, default=SEED, help="breaks ties (default: %(default)s)")
+    parser = fit_parser("posture", __doc__)
     args = parser.parse_args(argv)
-    if args.seed < 0:
-        parser.error("the seed must not be negative")
-    try:
-        for block in study(labelled_people(args.folder), candidates(GRID, args.seed)):
-            print(block, end="\n\n", flush=True)
-    except InputError as error:
-        print(f"{parser.prog}: {printable(str(error))}", file=sys.stderr)
-        return 2
-    return 0
+    return print_blocks(parser, _study_of(args.folder, args.seed))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Remakes the model of the fall detector `impact`, and prints its held-out figures."""
 
-import argparse
 import os
 import sys
 from array import array
@@ -16,6 +15,7 @@ from edge.detect.methods import model_path
 from edge.errors import HandrailError, InputError
 from edge.lab import datasets
 from edge.lab.datasets import Trial
+from edge.lab.fit.command import fit_parser, print_blocks
 from edge.lab.fit.falls import figures
 from edge.lab.fit.falls.examples import collect
 from edge.lab.fit.falls.study import (
@@ -31,7 +31,6 @@ from edge.lab.fit.model_file import write_model
 from edge.lab.progress import Progress
 from edge.text import printable
 
-SEED = 0
 VARIANTS = 10
 STEPS = 5000
 TRIALS_PER_SYNTHETIC = 24
@@ -85,29 +84,13 @@ def remake(folder: Path, output: Path, seed: int) -> Iterator[str]:
         write_model(output, header, study.model())
     except OSError as error:
         raise HandrailError(f"cannot write {output}: {error.strerror}") from None
+    print(f"Wrote {output}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m edge.lab.fit.falls", description=__doc__)
-    parser.add_argument("folder", metavar="DIR", type=Path, help="labelled recordings")
-    parser.add_argument(
-        "--output",
-        type=Path,
-        default=model_path("fall", "impact"),
-        help="where the model goes (default: over the shipped one)",
-    )
-    parser.add_argument("--seed", type=int, default=SEED, help="default: %(default)s")
+    parser = fit_parser("falls", __doc__, model_path("fall", "impact"))
     args = parser.parse_args(argv)
-    if args.seed < 0:
-        parser.error("the seed must not be negative")
-    try:
-        for block in remake(args.folder, args.output, args.seed):
-            print(block, end="\n\n", flush=True)
-    except HandrailError as error:
-        print(f"{parser.prog}: {printable(str(error))}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    print(f"Wrote {args.output}", file=sys.stderr)
-    return 0
+    return print_blocks(parser, remake(args.folder, args.output, args.seed))
 
 
 if __name__ == "__main__":

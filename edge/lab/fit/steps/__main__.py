@@ -1,19 +1,16 @@
-"""Remakes the model of the step counter `rhythm`, and prints its figures on people held out.
+"""Remakes the model of the step counter `rhythm`, and prints its figures on people held out."""
 
-python -m edge.lab.fit.steps DIR
-"""
-
-import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from edge.detect import Method
 from edge.detect.methods import model_path
-from edge.errors import HandrailError, InputError
+from edge.errors import InputError
 from edge.lab.datasets import Trial, trials
+from edge.lab.fit.command import fit_parser, print_blocks
 from edge.lab.fit.model_file import write_model
 from edge.lab.fit.steps.figures import figures
 from edge.lab.fit.steps.labels import examples
@@ -22,7 +19,6 @@ from edge.lab.fit.steps.variants import variants
 from edge.lab.perturb import drop_gyro
 from edge.lab.progress import Progress
 from edge.lab.score import cadence, transition
-from edge.text import printable
 
 FOLDS = 5
 _HEADER = (
@@ -54,8 +50,8 @@ def _features(folds: Sequence[Sequence[Trial]], seed: int) -> list[Frames]:
     return groups
 
 
-def run(folder: Path, output: Path, seed: int, updates: int) -> str:
-    """Write the model fitted on everyone. Returns the figures of models fitted on the others."""
+def remake(folder: Path, output: Path, seed: int, updates: int) -> Iterator[str]:
+    """Write the model fitted on everyone. Yields the figures of models fitted on the others."""
     # The counter needs no gyro. Only the check for walking around a change of posture reads it.
     folds = deal([trial if transition(trial) else drop_gyro(trial) for trial in trials(folder)])
     groups = _features(folds, seed)
@@ -67,31 +63,16 @@ def run(folder: Path, output: Path, seed: int, updates: int) -> str:
             model = fit(groups[:number] + groups[number + 1 :], seed, updates)
             graded += [(trial, Method("steps", "rhythm", model=model)) for trial in fold]
             progress.advance()
-    return f"Whole people held out, in {FOLDS} folds.\n\n{figures(graded)}"
+    yield f"Whole people held out, in {FOLDS} folds.\n\n{figures(graded)}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="python -m edge.lab.fit.steps", description=__doc__.splitlines()[0]
-    )
-    parser.add_argument("folder", metavar="DIR", type=Path, help="labelled recordings")
-    parser.add_argument(
-        "--output",
-        type=Path,
-        default=model_path("steps", "rhythm"),
-        help="where to write the model (default: over the shipped one)",
-    )
-    parser.add_argument("--seed", type=int, default=0)
+    parser = fit_parser("steps", __doc__, model_path("steps", "rhythm"))
     parser.add_argument("--updates", type=int, default=UPDATES, help="how long to train")
     args = parser.parse_args(argv)
-    if args.seed < 0 or args.updates < 2:
-        parser.error("--seed must be 0 or more, and --updates 2 or more")
-    try:
-        print(run(args.folder, args.output, args.seed, args.updates))
-    except (HandrailError, OSError) as error:
-        print(printable(f"error: {error}"), file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    return 0
+    if args.updates < 2:
+        parser.error("--updates must be 2 or more")
+    return print_blocks(parser, remake(args.folder, args.output, args.seed, args.updates))
 
 
 if __name__ == "__main__":
