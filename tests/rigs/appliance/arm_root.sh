@@ -4,7 +4,7 @@
 set -euo pipefail
 
 work=$1 mirror=$2
-SOURCE=$(dirname "$0")/../..
+SOURCE=$(dirname "$0")/../../..
 source "$SOURCE/deploy/installer/emulation.sh"
 
 packages=(
