@@ -11,7 +11,7 @@ from edge.text import printable
 
 def _seed(text: str) -> int:
     if not text.isdecimal():
-        raise argparse.ArgumentTypeError("the seed must be a whole number, and not negative")
+        raise argparse.ArgumentTypeError("must be a whole number, and must not be negative")
     return int(text)
 
 
