@@ -17,6 +17,7 @@ from edge.hub.roster import Roster
 from edge.hub.wearable import Wearable
 from edge.links.mqtt.commands import Command, CommandError, parse_command
 from edge.links.mqtt.session import Message
+from edge.links.mqtt.topics import encode
 from edge.loop import Loop, Timer
 
 # A wearable whose link has died unnoticed gets this long to answer a command by itself.
@@ -120,7 +121,7 @@ class Answers:
             # A contact's name may hold what a command may not.
             by = payloads.text(case.answered_by)
             command = {"command": "ack", "id": case.id, "by": by, "request": FROM_HUB}
-            self._link.send(wearable.id, "command", command)
+            self._link.publish(wearable.id, "command", encode(command).encode())
 
     @staticmethod
     def _awaits(wearable: Wearable, channel: str, sms: Sms) -> bool:
@@ -143,4 +144,5 @@ class Answers:
             self._respond(wearable, command)
 
     def _respond(self, wearable: Wearable, command: Command, error: str | None = None) -> None:
-        self._link.send(wearable.id, "response", command.response(error) | {"from": FROM_HUB})
+        response = command.response(error) | {"from": FROM_HUB}
+        self._link.publish(wearable.id, "response", encode(response).encode())

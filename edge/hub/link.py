@@ -4,74 +4,98 @@ import logging
 from collections.abc import Callable
 
 from edge.config.links import MqttSettings
-from edge.hub.packets import Published
-from edge.links.mqtt import topics
+from edge.hub.floods import FloodGuard
+from edge.hub.inbox import Inbox, Receive
 from edge.links.mqtt.connection import Connection, LinkState
-from edge.links.mqtt.session import Message, Plan, Receipt
+from edge.links.mqtt.session import Done, Message, Plan, Receipt
 from edge.loop import Loop
+from edge.protocol.topics import PROBE, TOPICS, Command, Subscription, name_of
 
 log = logging.getLogger(__name__)
 
-# Alarms come first, since a broker that cannot send all that it has stored drops the last.
-LIVE = ("alarm", "availability", "health", "steps", "posture")
-# The broker keeps these while the hub is away. It must not keep alarms: a wearable would take the
-# lasting subscription of a dead hub for someone listening, and hold back its texts.
-KEPT = ("fall", "day", "notice")
 KEEP_S = 7 * 86400
 REREAD_S = 60
-PROBE = f"{topics.ROOT}/probe"
+
+Connect = Callable[[Plan, Callable[[LinkState], object], Callable[[Message], object]], Connection]
 
 
-def _everyones(*leaves: str) -> tuple[str, ...]:
-    return tuple(topics.topic("+", leaf) for leaf in leaves)
+def _leaves(kind: Subscription) -> list[str]:
+    return [leaf for leaf, topic in TOPICS.items() if topic.hub is kind]
+
+
+def _wildcards(kind: Subscription) -> tuple[str, ...]:
+    return tuple(name_of("+", leaf) for leaf in _leaves(kind) if leaf != Command.LEAF)
 
 
 class HubLink:
+    """What the hub hears from the broker, and says to it.
+
+    One connection is for live topics, and one has a lasting session for those that the broker
+    keeps while the hub is away. `admits` is called from any thread, and all else on the loop.
+    """
+
     def __init__(
         self,
         loop: Loop,
         settings: MqttSettings,
         client_id: str,
-        deliver: Callable[[list[Published]], None],
+        *,
+        receive: Receive,
+        admits: Callable[[str], bool],
+        on_change: Callable[[], None],
+        connect: Connect = Connection,
     ) -> None:
         self.problem: str | None = "no answer yet"
         """Why the hub cannot hear the wearables, or None if it can."""
-        self.on_change: Callable[[], None] = lambda: None
         self._loop = loop
+        self._on_change = on_change
         self._probing = False
         self._kept_problem: str | None = None
-        live = Plan(
-            settings,
-            client_id,
-            subscribe=_everyones(*LIVE),
-            commands=_everyones("command"),
-            bulk=True,
-        )
-        kept = Plan(
-            settings,
-            f"{client_id}-k",
-            subscribe=_everyones(*KEPT),
-            session_expiry_s=KEEP_S,
-            bulk=True,
-        )
+        self._inbox = Inbox(loop, receive)
+        self._guard = FloodGuard(loop, self._connection_for, admits, self._inbox.put)
 
-        def arrived(message: Message) -> None:
-            deliver([(message.topic.encode(), message.payload, message.retained)])
+        def open_connection(kind: Subscription, plan: Plan) -> Connection:
+            def on_state(state: LinkState) -> None:
+                if not state.up:
+                    self._guard.session_ended(_leaves(kind))
+                loop.post(self._changed if kind is live else self._kept_changed, state)
 
-        self._live = Connection(live, loop.posting(self._changed), arrived)
-        self._kept = Connection(kept, loop.posting(self._kept_changed), arrived)
-        loop.every(REREAD_S, lambda: self._live.subscribe(_everyones("alarm")))
+            return connect(plan, on_state, self._guard.take)
+
+        live, kept, commands = Subscription.LIVE, Subscription.KEPT, (name_of("+", Command.LEAF),)
+        self._live = open_connection(
+            live, Plan(settings, client_id, _wildcards(live), commands, bulk=True)
+        )
+        self._kept = open_connection(
+            kept,
+            Plan(settings, f"{client_id}-k", _wildcards(kept), session_expiry_s=KEEP_S, bulk=True),
+        )
 
     def start(self) -> None:
         self._kept.start()
         self._live.start()
+        self._loop.every(REREAD_S, self._guard.reread_alarms)
 
     def close(self) -> None:
+        self._guard.close()
         self._live.close()
         self._kept.close()
 
-    def send(self, device: str, leaf: str, payload: object) -> None:
-        self._live.publish(Message(topics.topic(device, leaf), topics.encode(payload).encode()))
+    def publish(
+        self,
+        device: str,
+        leaf: str,
+        payload: bytes,
+        *,
+        retained: bool = False,
+        done: Done = lambda _receipt: None,
+    ) -> None:
+        message = Message(name_of(device, leaf), payload, retained)
+        self._live.publish(message, self._loop.posting(done))
+
+    def has_news_of(self, device: str) -> bool:
+        """Whether this wearable may have said something that `receive` has not had."""
+        return self._inbox.has_news_of(device) or self._guard.is_muted(device)
 
     def probe(self, heard_until: Callable[[float], None]) -> None:
         """Call back once everything that the broker had for us by now has arrived.
@@ -89,6 +113,9 @@ class HubLink:
             self._probing = True
             self._live.publish(Message(PROBE, b""), self._loop.posting(answered))
 
+    def _connection_for(self, leaf: str) -> Connection:
+        return self._kept if TOPICS[leaf].hub is Subscription.KEPT else self._live
+
     def _changed(self, state: LinkState) -> None:
         if state.problem == self.problem:
             return
@@ -98,7 +125,7 @@ class HubLink:
         else:
             log.info("connected to the broker with MQTT %s", state.version)
             self._kept.hurry()
-        self.on_change()
+        self._on_change()
 
     def _kept_changed(self, state: LinkState) -> None:
         if state.problem and state.problem != self._kept_problem and not self.problem:

@@ -1,9 +1,10 @@
-"""Takes each wearable's messages from the intake, and tells the part that they concern."""
+"""Takes each wearable's messages from the inbox, and tells the part that they concern."""
 
 import logging
 import uuid
 from collections.abc import Callable
 from datetime import datetime
+from typing import NamedTuple
 
 from edge.alarm.state import Alarm, Kind, Note
 from edge.config import Settings
@@ -12,27 +13,30 @@ from edge.hub.alarms import Alarms
 from edge.hub.allowance import Allowance
 from edge.hub.answers import Answers
 from edge.hub.history.recorder import Recorder
-from edge.hub.intake import Arrival, BoxKey, Intake
-from edge.hub.link import KEPT
 from edge.hub.notices import Notices
-from edge.hub.packets import MAX_PACKET_BYTES
 from edge.hub.payloads import Fields
 from edge.hub.presence import Presence
 from edge.hub.roster import Roster
 from edge.hub.wearable import Wearable
 from edge.links.mqtt import topics
 from edge.loop import Loop
+from edge.protocol.codec import MAX_PAYLOAD_BYTES
+from edge.protocol.topics import TOPICS, Subscription
 
 log = logging.getLogger(__name__)
 
-# Then timers and notifiers get their turn.
-SLICE_S = 0.01
 MAX_PEAK_G = 1000
+
+
+class Arrival(NamedTuple):
+    leaf: str
+    payload: bytes
+    retained: bool
 
 
 def _decode(arrival: Arrival) -> Fields:
     if arrival.leaf != "availability":
-        fields = topics.decode(arrival.payload, MAX_PACKET_BYTES)
+        fields = topics.decode(arrival.payload, MAX_PAYLOAD_BYTES)
         return {"status": payloads.status(fields)} if arrival.leaf == "alarm" else fields
     if arrival.payload not in (topics.ONLINE.encode(), topics.OFFLINE.encode()):
         raise ValueError("it is neither online nor offline")
@@ -44,7 +48,6 @@ class Listener:
         self,
         loop: Loop,
         settings: Settings,
-        intake: Intake,
         roster: Roster,
         presence: Presence,
         alarms: Alarms,
@@ -52,18 +55,15 @@ class Listener:
         notices: Notices,
         history: Recorder,
     ) -> None:
-        self._loop = loop
         self._clock = loop.clock
         self._zone = settings.device.zone()
         self._silent_after_s = settings.hub.silent_after_s
-        self._intake = intake
         self._roster = roster
         self._presence = presence
         self._alarms = alarms
         self._answers = answers
         self._notices = notices
         self._history = history
-        self._strangers = Allowance(10_000, 0.01)
         self._complaints = Allowance(10, 60)
         self._handlers: dict[str, Callable[[Wearable, Fields, bool], None]] = {
             "availability": self._availability,
@@ -75,36 +75,11 @@ class Listener:
             "notice": self._notice,
         }
 
-    def drain(self) -> None:
-        until, taken = self._clock.monotonic() + SLICE_S, None
-        try:
-            while (taken := self._intake.take()) is not None:
-                self._serve(*taken)
-                if self._clock.monotonic() > until:
-                    break
-        finally:
-            if taken:
-                self._loop.post(self.drain)
-
-    def _serve(self, key: BoxKey, arrivals: list[Arrival]) -> None:
-        device, are_commands = key
-        for arrival in self._affordable(key, arrivals):
-            if not are_commands:
-                self._take_in(device, arrival)
-            elif wearable := self._roster.wearables.get(device):
-                self._answers.commanded(wearable, arrival.payload, arrival.retained)
-
-    def _affordable(self, key: BoxKey, arrivals: list[Arrival]) -> list[Arrival]:
-        """Past its allowance, only a device's last word on each topic is read."""
-        device, are_commands = key
-        now, wearable = self._clock.monotonic(), self._roster.wearables.get(device)
-        allowance = wearable and (wearable.commands if are_commands else wearable.messages)
-        if all((allowance or self._strangers).spend(now) for _ in arrivals):
-            return arrivals
-        if wearable:
-            self._intake.rest(key)
-            self._complain("%s is flooded: only its latest messages are read", device)
-        return sorted({each.leaf: each for each in arrivals}.values())
+    def receive(self, device: str, leaf: str, payload: bytes, retained: bool) -> None:
+        if leaf != "command":
+            self._take_in(device, Arrival(leaf, payload, retained))
+        elif wearable := self._roster.wearables.get(device):
+            self._answers.commanded(wearable, payload, retained)
 
     def _take_in(self, device: str, arrival: Arrival) -> None:
         try:
@@ -117,7 +92,8 @@ class Listener:
             return
         self._note_stop(wearable, arrival, fields)
         is_will = arrival.leaf == "availability" and not fields["online"]
-        is_live = not (arrival.retained or is_will or arrival.leaf in KEPT)
+        is_kept = TOPICS[arrival.leaf].hub is Subscription.KEPT
+        is_live = not (arrival.retained or is_will or is_kept)
         if is_live:
             self._presence.alive(wearable)
         if handler := self._handlers.get(arrival.leaf):

@@ -43,7 +43,6 @@ class Presence:
         self._patience_s = max(SHORTEST_DEAF_S, min(silent_after_s, LONGEST_DEAF_S))
         self._patience_left_s = self._patience_s
         self._deaf = Timer(loop, self._tell_of_deafness)
-        link.on_change = self._link_changed
         self._deaf.after(LONGEST_DEAF_S)
         loop.every(min(silent_after_s / 10, LONGEST_PROBE_GAP_S), lambda: link.probe(self._judge))
 
@@ -102,7 +101,7 @@ class Presence:
         text = f"{wearable.who}'s wearable {what}. A fall may go unnoticed."
         self._notices.of_presence(wearable, cause, text)
 
-    def _link_changed(self) -> None:
+    def link_changed(self) -> None:
         """Outages add up until a connection lasts, or a broker that never stays would pass."""
         now, due = self._clock.monotonic(), self._deaf.due
         if self._link.problem:

@@ -13,7 +13,6 @@ from pathlib import Path
 
 from edge.clock import ServiceClock
 from edge.hub.allowance import Allowance
-from edge.hub.intake import Trust
 from edge.hub.members import Members
 from edge.hub.payloads import text
 from edge.hub.wearable import Wearable
@@ -66,14 +65,8 @@ class Roster:
         self.wearables = {each.id: each for each in sorted(found, key=lambda each: each.order)}
         self._find_seniors()
 
-    def trust(self, device: str) -> Trust:
-        """Safe from any thread."""
-        if device in self._seniors or device in self._enrolled:
-            return Trust.TRUSTED
-        return Trust.KNOWN if device in self.wearables else Trust.STRANGER
-
     def trusts(self, wearable: Wearable) -> bool:
-        return self.trust(wearable.id) is Trust.TRUSTED
+        return wearable.id in self._seniors or wearable.id in self._enrolled
 
     def rank(self, wearable: Wearable) -> tuple[int, int]:
         """Lower goes first."""

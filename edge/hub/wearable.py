@@ -57,9 +57,6 @@ class Wearable:
     first_heard: float | None = None
     offline: bool = False
     last_notice: str | None = None
-    # A wearable that is back from an outage sends up to 1,000 stored messages at once.
-    messages: Allowance = field(default_factory=lambda: Allowance(1200, 0.5))
-    commands: Allowance = field(default_factory=lambda: Allowance(50, 0.5))
     alarms: Allowance = field(default_factory=lambda: Allowance(20, 60))
     notices: Allowance = field(default_factory=lambda: Allowance(12, 600))
 

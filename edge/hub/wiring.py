@@ -1,6 +1,6 @@
 """Makes the hub's parts and joins them. All of them run on the loop.
 
-broker -> link -> intake -> listener -> presence, alarms, answers -> dispatch -> notifiers
+broker -> link -> inbox -> listener -> presence, alarms, answers -> dispatch -> notifiers
 """
 
 import secrets
@@ -15,7 +15,6 @@ from edge.hub.deadman import DeadMan
 from edge.hub.dispatch import Dispatch
 from edge.hub.history.database import HISTORY_FILE
 from edge.hub.history.recorder import Recorder
-from edge.hub.intake import Intake
 from edge.hub.link import HubLink
 from edge.hub.listener import Listener
 from edge.hub.members import MEMBERS_FILE, hub_folder, read_members
@@ -47,15 +46,21 @@ class Hub:
         dispatch = self._open_channels(settings, open_modem)
         for_notices = [each.name for each in settings.notify if each.notices]
         notices = self._notices = Notices(loop, store, roster, dispatch, for_notices)
-        intake = self.intake = Intake(roster.trust, lambda: loop.post(listener.drain))
-        link = self.link = HubLink(loop, settings.mqtt, self._client_id(), intake.put)
+        link = self.link = HubLink(
+            loop,
+            settings.mqtt,
+            self._client_id(),
+            receive=lambda *message: listener.receive(*message),
+            admits=lambda _device: True,
+            on_change=lambda: presence.link_changed(),
+        )
         presence = self._presence = Presence(
-            loop, store, link, roster, notices, settings.hub.silent_after_s, intake.has_news_of
+            loop, store, link, roster, notices, settings.hub.silent_after_s, link.has_news_of
         )
         alarms = self._alarms = Alarms(loop.clock, settings, roster, dispatch, history)
         answers = Answers(loop, settings.alarm, link, roster, alarms, dispatch)
-        listener = Listener(
-            loop, settings, intake, roster, presence, alarms, answers, notices, history
+        listener: Listener = Listener(
+            loop, settings, roster, presence, alarms, answers, notices, history
         )
         presence.on_vanish = alarms.left_to_hub
         roster.on_displace = lambda wearable: history.erase(wearable.id)
@@ -115,7 +120,6 @@ class Hub:
 
     def _tick(self) -> None:
         self._alarms.tick()
-        self.intake.rouse()
         self._read_members()
         self._store.commit(durable=False)
         if self._cellular:

@@ -3,12 +3,14 @@
 import contextlib
 import shutil
 from datetime import UTC
+from functools import partial
 from unittest.mock import patch
 
 from drivers.sim.modem import SimulatedModem
 from edge.config import Settings
 from edge.config.device import DeviceSettings
 from edge.config.links import SmsSettings
+from edge.hub.link import HubLink
 from edge.hub.members import hub_folder
 from edge.hub.roster import STATE_FILE
 from edge.hub.wiring import Hub
@@ -60,9 +62,15 @@ class Parts(contextlib.ExitStack):
         self.callback(shutil.rmtree, self.settings.device.state_dir, ignore_errors=True)
         self.loop, self.modem = Loop(HandClock()), SimulatedModem()
         self.loop._guarded = lambda job: job()
-        for module in ("edge.hub.link", "edge.links.mqtt.link"):
-            self.enter_context(patch(f"{module}.Connection", _Connection))
+        self.enter_context(patch("edge.links.mqtt.link.Connection", _Connection))
+        self.enter_context(
+            patch("edge.hub.wiring.HubLink", partial(HubLink, connect=self._connect))
+        )
         self.enter_context(patch("edge.links.cellular.Worker", _Worker))
+
+    def _connect(self, plan, on_state, on_message):
+        self.to_hub = on_message
+        return _Connection(plan, on_state, on_message)
 
     def wait(self, seconds):
         self.loop.run_ready()

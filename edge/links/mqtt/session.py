@@ -39,6 +39,8 @@ NO_SUBSCRIBERS = 16
 OLD_BROKERS_REFUSALS = range(128, 134)
 # Keeps a packet under the 32 KiB that the hub's broker takes.
 FILTERS_PER_PACKET = 250
+# With none for this long, the stored messages of a subscription are taken to have all arrived.
+STORED_GAP_S = 0.02
 
 # A plan's subscriptions are asked for in groups, so that a hang-up on one spares the others.
 COMMANDS = "the subscription to commands"
@@ -162,6 +164,8 @@ class Session:
         self._early: deque[Message] = deque(maxlen=MOST_IN_FLIGHT)
         self._pending: dict[int, _Publication] = {}
         self._subscribing: dict[int, _Subscription] = {}
+        self._paced: deque[_Subscription] = deque()
+        self._stored_at = 0.0
         self._held: dict[str, _Subscription] = {}
         self._refused: set[str] = set()
         self._opening = 0
@@ -271,6 +275,8 @@ class Session:
     def _turn(self, client: Client) -> None:
         for name in [name for name in self._held if not self._held_for(name)]:
             self._submitted.append(self._held.pop(name))
+        if self._paced and not self._subscribing:
+            self._pace(client)
         while self._submitted and self._may_send(self._submitted[0].name):
             request = self._submitted.popleft()
             if isinstance(request, _Publication):
@@ -283,6 +289,11 @@ class Session:
         if client.socket() is None:
             raise self._hung_up()
         self._check_deadlines()
+
+    def _pace(self, client: Client) -> None:
+        """One subscription at a time: Mosquitto drops what overflows its queue, answers too."""
+        if time.monotonic() > self._stored_at + STORED_GAP_S:
+            self._subscribe(client, self._paced.popleft())
 
     def _may_send(self, name: str) -> bool:
         return not self._plan.vital or self._hang_ups.may_overlap(self._unacknowledged() | {name})
@@ -309,7 +320,7 @@ class Session:
     def _subscribe(self, client: Client, request: _Subscription) -> None:
         if self._held_for(request.name):
             self._held[request.name] = request
-            self._subscription_settled()
+            self._subscription_settled(request.name)
             return
         qos, names = self._plan.subscription_qos, request.filters
         if not request.is_wanted:
@@ -337,7 +348,8 @@ class Session:
     def _wait_for(self, link: socket.socket, wants_write: bool) -> bool:
         """Sleep until there is something to do, and return whether that is to read."""
         busy = self._pending or self._owed_since
-        longest_s = 0.5 if busy else self._plan.settings.keepalive_s / 4
+        idle_s = self._plan.settings.keepalive_s / 4
+        longest_s = STORED_GAP_S if self._paced else 0.5 if busy else idle_s
         poller = select.poll()
         poller.register(link, select.POLLIN | (select.POLLOUT if wants_write else 0))
         poller.register(self._wake_in, select.POLLIN)
@@ -371,30 +383,32 @@ class Session:
         required = list(dict.fromkeys([*plan.subscribe, *self._echoed]))
         optional = [name for name in plan.optional if name not in required]
         groups = [(COMMANDS, plan.commands), (REQUIRED, required), (OPTIONAL, optional)]
-        if plan.bulk:
-            # Mosquitto drops the stored messages of one request that do not fit in its queue.
+        is_paced = plan.bulk and not plan.session_expiry_s
+        if is_paced:
             groups[1:2] = [(REQUIRED, [name]) for name in required]
         requests = [_Subscription(name, filters) for name, filters in groups if filters]
         self._owed_since, self._opening = None, len(requests)
         with self._lock:
-            self._submitted.extend(requests)
+            (self._paced if is_paced else self._submitted).extend(requests)
             self._is_connected = True
         if not requests:
-            self._subscription_settled()
+            self._subscription_settled(REQUIRED)
 
     def _subscribed(self, mid: int, codes: list[ReasonCode], _: object) -> None:
         request = self._subscribing.pop(mid)
         self._answered(request.name)
+        self._stored_at = time.monotonic()
         self._refused.difference_update(request.filters)
         for name, code in zip(request.filters, codes, strict=False):
             if code.is_failure and request.name == OPTIONAL:
                 log.info("the broker's access rules refused the subscription to %s", name)
             elif code.is_failure and request.is_wanted:
                 self._refused.add(name)
-        self._subscription_settled()
+        self._subscription_settled(request.name)
 
-    def _subscription_settled(self) -> None:
-        self._opening = max(0, self._opening - 1)
+    def _subscription_settled(self, name: str) -> None:
+        if self._opening and name in (COMMANDS, REQUIRED, OPTIONAL):
+            self._opening -= 1
         problem = None
         if COMMANDS in self._held:
             problem = "the broker hangs up on subscriptions, so no command can arrive"
@@ -421,9 +435,12 @@ class Session:
 
     def _received(self, packet: paho.MQTTMessage) -> None:
         message = Message(packet.topic, bytes(packet.payload), bool(packet.retain))
-        if self._plan.bulk and self._owed_since:
-            # The answer may be behind a long backlog.
-            self._owed_since = time.monotonic()
+        is_backlog = message.retained or (self._plan.session_expiry_s and not self.up)
+        if self._plan.bulk and is_backlog:
+            # An answer that is owed may be far behind.
+            self._owed_since = self._owed_since and time.monotonic()
+        if message.retained:
+            self._stored_at = time.monotonic()
         if message.topic in self._echoed:
             self._confirm(message)
         if message.topic not in self._only_echoed:

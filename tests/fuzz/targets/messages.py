@@ -62,7 +62,7 @@ def hub(data, folder):
     with Parts(folder) as parts:
         parts.start_hub()
         for message, seconds in _messages(Choices(data)):
-            parts.hub.intake.put([(message.topic.encode(), message.payload, message.retained)])
+            parts.to_hub(message)
             parts.wait(seconds)
         is_told = bool(parts.modem.sent)
         check_hub_still_calls_for_help(parts)
@@ -73,7 +73,7 @@ def hub(data, folder):
 
 def check_hub_still_calls_for_help(parts):
     alarm = json.dumps({"id": "real", "state": "raised", "cause": "help"})
-    parts.hub.intake.put([(b"handrail/witness/alarm", alarm.encode(), False)])
+    parts.to_hub(Message("handrail/witness/alarm", alarm.encode()))
     for seconds in (5, 60, 400):
         parts.wait(seconds)
     assert any("ALARM: witness" in text for _, text in parts.modem.sent)

@@ -5,6 +5,7 @@ import copy
 import time
 
 from edge.detect import Fall, Steps
+from edge.links.mqtt.session import Message
 from edge.store import Store
 from tests.fuzz.inputs import Choices, Target, mangled
 from tests.fuzz.parts import Parts
@@ -72,8 +73,8 @@ def hub_state(data, folder):
     with Parts(folder) as parts:
         parts.start_hub(mangled(HUB_ROWS, Choices(data)))
         is_restored = "a" in parts.hub.roster.wearables
-        for device in (b"a", b"b"):
-            parts.hub.intake.put([(b"handrail/%s/availability" % device, b"offline", False)])
+        for device in "ab":
+            parts.to_hub(Message(f"handrail/{device}/availability", b"offline"))
         check_hub_still_calls_for_help(parts)
     return is_restored
 

@@ -1,4 +1,4 @@
-"""Bytes from a sensor, a name server, a GNSS receiver, a broker and the sample stream."""
+"""Bytes from a sensor, a name server, a GNSS receiver and the sample stream."""
 
 import ipaddress
 import math
@@ -10,7 +10,6 @@ import numpy as np
 
 from drivers.modem.nmea import read_reports
 from edge.errors import InputError
-from edge.hub.packets import MAX_PACKET_BYTES, Splitter
 from edge.lab.capture.packets import PacketParser
 from edge.links import dns
 from tests.fuzz.inputs import Choices, Target, stretched
@@ -93,24 +92,6 @@ def _pieces(data, size):
     return (data[start : start + size] for start in range(0, len(data), size))
 
 
-def _split(data, size, version_5):
-    splitter = Splitter(version_5=version_5)
-    try:
-        return [each for piece in _pieces(data, size) for each in splitter.feed(piece)]
-    except ConnectionError:
-        return None
-
-
-def broker_packets(data, _folder):
-    choices = Choices(data)
-    version_5, size = bool(choices.below(2)), 1 + choices.below(256)
-    stream = stretched(choices.rest(), 3 * MAX_PACKET_BYTES)
-    messages = _split(stream, len(stream) + 1, version_5)
-    assert messages == _split(stream, size, version_5)
-    assert all(len(topic + body) <= MAX_PACKET_BYTES for topic, body, _ in messages or ())
-    return bool(messages)
-
-
 def _samples(data, size):
     parser, pieces = PacketParser(), []
     try:
@@ -148,11 +129,6 @@ TARGETS = {
             b"GNRMC,120000.0,A,8959.999,S,17959.999,W,0.0,0.0,010625,,,A",
         ],
         (b"\1", b"$GPGGA,", b"*", b",", b"nan", b"9999"),
-    ),
-    "broker-packets": Target(
-        broker_packets,
-        [b"\1\3\x32\x0a\0\3a/b\0\7\0hi\xd0\0", b"\0\0\x31\x07\0\3a/bhi\x40\2\0\1"],
-        (b"\1", b"\xff\xff\xff\x7f", b"\x30\x80\x01"),
     ),
     "sample-stream": Target(
         sample_stream,
