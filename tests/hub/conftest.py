@@ -5,7 +5,7 @@ from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.subscriber import Subscriber
 from tests.rigs.web import WebServer
 
-ANSWERS = [("handrail/+/command", 1), ("handrail/+/response", 1)]
+ANSWERS = ["handrail/+/command", "handrail/+/response"]
 
 
 @pytest.fixture
