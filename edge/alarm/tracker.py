@@ -68,7 +68,9 @@ class AlarmTracker:
             return [self._advance(incident, status)] if incident in own else []
         if alarm_id in self.closed:
             return []
-        ended = [self._supersede(each, status) for each in own if status.is_open or stored]
+        # A broker that has crashed may come back with a copy from before the alarm.
+        earlier = [each for each in own if stored and (status.time or each.started) >= each.started]
+        ended = [self._supersede(each, status) for each in (own if status.is_open else earlier)]
         if not status.is_open:
             self._remember(alarm_id)
             return ended
