@@ -10,7 +10,6 @@ from pathlib import Path
 from drivers.modem import Fix
 from drivers.sim import PacedClock, SyntheticWearer
 from edge.alarm.signals import PARTS, SIGNALS
-from edge.cli.watching import lines
 from edge.config import Settings
 from edge.config.device import AlarmSettings, DeviceSettings
 from edge.config.links import MqttSettings, SmsSettings
@@ -22,6 +21,7 @@ from edge.links.mqtt import topics
 from edge.links.mqtt.connection import Connection
 from edge.links.mqtt.session import Message, Plan
 from edge.loop import Loop
+from edge.protocol import wording
 from edge.service.run import started
 from edge.service.simulation import Simulation
 
@@ -55,7 +55,7 @@ class Story:
         self.simulation = Simulation(self.settings, self._clock, self._wearer)
         self.simulation.modem.position = Fix(51.4779, -0.0015, loop.clock.monotonic())
         self._loop = loop
-        self._seen: dict[str, lines.Heard] = {}
+        self._seen: dict[str, wording.ReceivedMessage] = {}
         self._shown: dict[str, str] = {}
         self._signals: tuple[str, ...] = ()
         self._texts = 0
@@ -89,12 +89,12 @@ class Story:
         return lambda: self._loop.clock.monotonic() >= end
 
     def _alarm_seen(self) -> object:
-        return self._seen["alarm"].payload.get("state") if "alarm" in self._seen else None
+        return self._seen["alarm"].fields.get("state") if "alarm" in self._seen else None
 
     def heard(self, message: Message) -> None:
-        if heard := lines.read(message):
+        if heard := wording.read(message.topic, message.payload, message.retained):
             self._seen[heard.leaf] = heard
-            words = lines.describe(heard)
+            words = wording.describe(heard)
             if words != self._shown.get(heard.leaf):
                 self._shown[heard.leaf] = words
                 self.screen.say("subscriber", words)
