@@ -1,4 +1,4 @@
-"""A command on a pseudo-terminal, and as much of a terminal as it takes to read the board."""
+"""A command on a pseudo-terminal, with an emulated screen from which to read the board."""
 
 import contextlib
 import fcntl
@@ -9,16 +9,19 @@ import subprocess
 import termios
 import threading
 
+import pyte
+
 from tests.rigs.process import HANDRAIL, environment
 from tests.rigs.waiting import DEADLINE_S, eventually
-
-_ROW = re.compile(r"\x1b\[(\d+);1H\x1b\[2K\x1b\[[\d;]+m([^\x1b]*)\x1b\[0m")
 
 
 class OnTerminal:
     def __init__(self, *args, size=(100, 24), **variables):
         self._master, self._slave = os.openpty()
         self._written = bytearray()
+        self._screen = pyte.Screen(*size)
+        self._stream = pyte.ByteStream(self._screen)
+        self._lock = threading.Lock()
         self.resize(*size)
         self.first_modes = self.modes
         self.process = subprocess.Popen(
@@ -44,6 +47,8 @@ class OnTerminal:
     def _read(self):
         with contextlib.suppress(OSError):
             while data := os.read(self._master, 65536):
+                with self._lock:
+                    self._stream.feed(data)
                 self._written += data
 
     @property
@@ -56,8 +61,8 @@ class OnTerminal:
 
     @property
     def rows(self):
-        drawn = {int(row): text for row, text in _ROW.findall(self.written)}
-        return [drawn.get(row + 1, "") for row in range(self._height)]
+        with self._lock:
+            return self._screen.display
 
     def shows(self, pattern):
         """Waits for a row that matches, and returns its number."""
@@ -74,5 +79,6 @@ class OnTerminal:
         os.write(self._master, keys.encode())
 
     def resize(self, width, height):
-        self._height = height
+        with self._lock:
+            self._screen.resize(height, width)
         fcntl.ioctl(self._master, termios.TIOCSWINSZ, struct.pack("HHHH", height, width, 0, 0))
