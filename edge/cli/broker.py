@@ -6,17 +6,17 @@ import os
 import queue
 import re
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 from edge.config.device import DEVICE_ID
 from edge.config.links import MqttSettings, address_of
 from edge.errors import HandrailError
-from edge.links.mqtt import topics
-from edge.links.mqtt.client import MAX_PACKET_BYTES
-from edge.links.mqtt.commands import FIELD_RULE, MAX_FIELD, is_field
 from edge.links.mqtt.connection import Connection, LinkState
 from edge.links.mqtt.session import Message, Plan, Receipt
+from edge.protocol import topics, wording
+from edge.protocol.codec import MAX_TEXT
+from edge.protocol.commands import FIELD_RULE, is_field
 from edge.text import printable
 
 CONNECT_S = 20
@@ -48,15 +48,22 @@ def add_by_option(parser: argparse.ArgumentParser) -> None:
 
 def responder(by: str | None, settings: MqttSettings) -> str:
     """A user name is cut to fit, as it must never be what keeps an alarm from being answered."""
-    return by or printable(settings.username or "a carer")[:MAX_FIELD]
+    return by or printable(settings.username or "a carer")[:MAX_TEXT]
 
 
 def plan_for(settings: MqttSettings, subscribe: tuple[str, ...]) -> Plan:
     return Plan(settings, f"handrail-cli-{os.urandom(5).hex()}", subscribe)
 
 
+def command_message(device: str, command: topics.Command) -> tuple[str, Message]:
+    """A new request id, which the response will echo, and the message that carries it."""
+    request = os.urandom(8).hex()
+    payload = replace(command, request=request).encode()
+    return request, Message(topics.name_of(device, command.LEAF), payload)
+
+
 class Conversation:
-    """Everything that the connection has to say, on the caller's thread."""
+    """A connection to the broker whose news is read on the caller's thread."""
 
     def __init__(self, settings: MqttSettings, subscribe: tuple[str, ...]) -> None:
         self.address = address_of(settings)
@@ -69,34 +76,39 @@ class Conversation:
         except queue.Empty:
             return None
 
-    def wait_for(
-        self, name: str, wanted: Callable[[dict[str, Any]], bool], seconds: float
-    ) -> dict[str, Any] | None:
-        """The next payload on a topic that passes the test. Raises if the broker fails us."""
+    def messages(self, seconds: float) -> Iterator[wording.ReceivedMessage]:
+        """What arrives on our topics within this time. Raises if the broker fails us."""
         deadline = time.monotonic() + seconds
         while news := self.next(max(0, deadline - time.monotonic())):
             if isinstance(news, LinkState) and news.problem:
                 raise HandrailError(f"the broker at {self.address}: {news.problem}")
-            if isinstance(news, Message) and news.topic == name:
-                with contextlib.suppress(ValueError):
-                    if wanted(payload := topics.decode(news.payload, MAX_PACKET_BYTES)):
-                        return payload
-        return None
+            if isinstance(news, Message) and (
+                message := wording.read(news.topic, news.payload, news.retained)
+            ):
+                yield message
 
     def deliver(self, message: Message) -> Receipt:
         receipts: queue.SimpleQueue[Receipt] = queue.SimpleQueue()
         self.connection.publish(message, receipts.put)
         return receipts.get()
 
-    def command(self, device: str, fields: dict[str, str], seconds: float) -> dict[str, Any]:
-        """Send a command, and return the response."""
-        request = os.urandom(8).hex()
-        payload = topics.encode(fields | {"request": request}).encode()
-        receipt = self.deliver(Message(topics.topic(device, "command"), payload))
-        if not receipt.is_accepted:
+    def send(self, device: str, command: topics.Command) -> str:
+        """Send a command, and return the id of the request."""
+        request, message = command_message(device, command)
+        if not (receipt := self.deliver(message)).is_accepted:
             raise HandrailError(f"the command did not get through: {receipt.value}")
-        name = topics.topic(device, "response")
-        response = self.wait_for(name, lambda reply: reply.get("request") == request, seconds)
+        return request
+
+    def response(self, request: str, seconds: float) -> topics.Response | None:
+        """The next response to a request. Other messages are passed over."""
+        for message in self.messages(seconds):
+            if isinstance(message.payload, topics.Response) and message.payload.request == request:
+                return message.payload
+        return None
+
+    def command(self, device: str, command: topics.Command, seconds: float) -> topics.Response:
+        """Send a command, and return the first response."""
+        response = self.response(self.send(device, command), seconds)
         if response is None:
             raise HandrailError(f"{device} did not answer within {seconds:g} s; is it online?")
         return response

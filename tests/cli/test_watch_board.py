@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.cli.watching import roster
+from edge.cli.watching import rows
 from edge.cli.watching.board import Board
-from edge.cli.watching.cells import fit
+from edge.cli.watching.layout import fit
 from edge.clock import rfc3339
 from edge.links.mqtt.connection import LinkState
 from edge.links.mqtt.session import Message, Receipt
@@ -35,6 +35,9 @@ class Desk:
         status = {"id": f"of-{device}", "state": state, "cause": "fall", "time": rfc3339(self.now)}
         self.hear(device, "alarm", status | more)
         return status
+
+    def hub(self, device, presence="online", **more):
+        self.hear(device, "hub", {"presence": presence} | more, retained=True)
 
     def lines(self, width=120, height=24):
         return [line.text for line in self.board.draw(width, height, self.now)]
@@ -194,14 +197,14 @@ def test_an_acknowledgement_that_goes_nowhere_says_so(desk):
     assert desk.statuses() == [("a", "ALARM")]
 
 
-@pytest.mark.parametrize("alarm_id", [None, 7, "x" * 81])
-def test_an_alarm_with_no_usable_id_shows_but_sends_nothing(desk, alarm_id):
-    desk.alarm("a", id=alarm_id)
+@pytest.mark.parametrize(("given", "sent"), [(None, "unnamed"), (7, "7"), ("x" * 81, "x" * 80)])
+def test_an_alarm_with_an_unfit_id_is_answered_by_the_id_that_the_hub_gives_it(desk, given, sent):
+    desk.alarm("a", id=given)
     desk.look()
-    assert desk.press() is None
-    assert "no usable id" in desk.screen()
+    assert desk.press()["id"] == sent
 
 
+@pytest.mark.parametrize("retained", [False, True])
 @pytest.mark.parametrize(
     "later",
     [
@@ -212,9 +215,9 @@ def test_an_alarm_with_no_usable_id_shows_but_sends_nothing(desk, alarm_id):
         {"id": "earlier", "state": "idle", "time": "2020-01-01T00:00:00Z"},
     ],
 )
-def test_only_its_real_end_takes_an_alarm_off_the_board(desk, later):
+def test_only_its_real_end_takes_an_alarm_off_the_board(desk, later, retained):
     desk.alarm("a")
-    desk.hear("a", "alarm", later)
+    desk.hear("a", "alarm", later, retained)
     desk.hear("a", "availability", b"")
     assert desk.statuses() == [("a", "ALARM")]
     desk.alarm("a", "idle")
@@ -236,18 +239,98 @@ def test_a_wearable_taken_off_the_broker_leaves_the_board(desk):
     assert desk.statuses() == []
 
 
-def test_invented_wearables_are_bounded_and_hide_no_alarm(desk):
-    desk.healthy("real")
-    for number in range(roster.MAX_WEARABLES + 500):
-        desk.hear(f"fake-{number}", "steps", {"today": 1})
-    desk.alarm("newcomer")
-    assert f"1 ALARM, {roster.MAX_WEARABLES} ok" in desk.screen()
-    assert "the rest show only during an alarm" in desk.screen()
-    for number in range(roster.MAX_EXTRA_ALARMS + 500):
-        desk.alarm(f"loud-{number}")
-    desk.alarm("real")
-    assert f"{roster.MAX_EXTRA_ALARMS + 1} ALARM, {roster.MAX_WEARABLES - 1} ok" in desk.screen()
-    assert "MORE ALARMS than the board can hold" in desk.screen()
+def test_a_full_board_says_so_and_keeps_those_that_it_has(desk, monkeypatch):
+    monkeypatch.setattr(rows, "MAX_WEARABLES", 2)
+    desk.healthy("a")
+    desk.healthy("b")
+    assert "ALARMS MAY NOT SHOW" not in desk.screen()
+    desk.healthy("c")
+    desk.alarm("b")
+    assert desk.statuses() == [("b", "ALARM"), ("a", "ok")]
+    assert desk.lines()[0].startswith("ALARMS MAY NOT SHOW")
+
+
+def test_two_devices_with_one_id_each_keep_their_alarm_and_name(desk):
+    desk.alarm("a", id="first", instance="1", name="Ann")
+    desk.healthy("a", instance="2", name="Bob")
+    desk.alarm("a", "idle", id="first", instance="2", name="Bob")
+    assert desk.statuses() == [("Ann", "ALARM")]
+    desk.alarm("a", id="second", instance="2", name="Bob")
+    assert desk.statuses() == [("Ann", "ALARM"), ("Bob", "ALARM")]
+    desk.board.move("down", desk.now)
+    desk.look()
+    assert desk.press()["id"] == "second"
+    desk.alarm("a", "idle", id="second", instance="2", name="Bob")
+    assert desk.statuses() == [("Ann", "ALARM")]
+
+
+def test_an_alarm_published_again_shows_a_second_fall_and_can_be_answered_at_once(desk):
+    desk.alarm("a", falls=1)
+    assert "falls" not in desk.look()
+    desk.alarm("a", falls=2, reached=["ntfy"])
+    assert "fall 2 s ago; 2 falls" in desk.screen()
+    assert desk.press()["id"] == "of-a"
+
+
+def test_an_enrolled_wearable_has_a_row_before_it_is_ever_heard(desk):
+    desk.hub("a", "never", name="Ann")
+    desk.hub("b", None, name="Bob")
+    assert desk.lines()[0].startswith("1 never heard  |")
+    assert re.search(r"> never heard +Ann \(a\)", desk.screen())
+    desk.healthy("a")
+    assert desk.statuses() == [("Ann", "ok")]
+
+
+@pytest.mark.parametrize("report", [b"", {"presence": None}])
+def test_a_row_that_only_the_hub_made_goes_when_the_hub_stops_watching(desk, report):
+    desk.healthy("b")
+    for device in "ab":
+        desk.hub(device, "never")
+        desk.hear(device, "hub", report)
+    assert desk.statuses() == [("b", "ok")]
+
+
+def test_the_hubs_faults_and_its_word_on_silence_show(desk):
+    desk.healthy("a")
+    desk.hub("a", faults={"clock": "3 days behind"})
+    desk.hub("b", "silent", last_heard=rfc3339(desk.now - 7200))
+    assert re.search("FAULT +a .*clock: 3 days behind", desk.screen())
+    assert re.search("SILENT +b .* 2 h", desk.screen())
+
+
+def test_an_alarm_that_only_the_hub_has_is_answered_though_the_wearable_refuses(desk):
+    desk.healthy("a")
+    desk.alarm("a", "idle", id="earlier")
+    desk.hub("a", alarms=[{"id": "lost", "cause": "help"}])
+    assert desk.rings()
+    assert re.search("> ALARM +a .*help 2 s ago", desk.look())
+    command = desk.press()
+    assert command["id"] == "lost"
+    desk.hear("a", "response", command | {"ok": False, "error": "no such alarm"})
+    assert "Acknowledging" in desk.screen()
+    desk.hear("a", "response", command | {"ok": True, "from": "hub"})
+    assert "Acknowledged the alarm of a, through the hub." in desk.screen()
+    assert desk.statuses() == [("a", "ANSWERED")]
+    desk.hub("a")
+    assert desk.statuses() == [("a", "ok")]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_answer_that_the_hub_has_taken_shows_whichever_is_read_first(desk, order):
+    answered = {"presence": "silent", "alarms": [{"id": "x", "acknowledged_by": "Cy"}]}
+    for leaf, payload in [("alarm", {"id": "x", "state": "raised"}), ("hub", answered)][::order]:
+        desk.hear("a", leaf, payload, retained=True)
+    assert desk.statuses() == [("a", "ANSWERED")]
+    assert "answered by Cy" in desk.screen()
+
+
+@pytest.mark.parametrize(("faults", "status"), [({}, "ok"), ({"id": "shared"}, "ALARM")])
+def test_a_stale_report_does_not_revive_an_ended_alarm_unless_the_id_is_shared(
+    desk, faults, status
+):
+    desk.hub("a", alarms=[{"id": "of-a"}], faults=faults)
+    desk.alarm("a", "idle")
+    assert desk.statuses() == [("a", status)]
 
 
 @pytest.mark.parametrize(
@@ -275,7 +358,7 @@ def test_an_alarm_and_its_wearer_show_at_any_useful_size(desk, size):
 
 ALARM_KEYS = ["id", "state", "cause", "time", "started", "acknowledged_by", "command"]
 HEALTH_KEYS = ["faults", "ok", "name", "battery", "percent", "stopped", "heartbeat_s", "worn"]
-KEYS = st.sampled_from([*ALARM_KEYS, *HEALTH_KEYS, "today", "posture"])
+KEYS = st.sampled_from([*ALARM_KEYS, *HEALTH_KEYS, "today", "posture", "presence", "alarms"])
 LIKELY = st.sampled_from(
     ["raised", "idle", "acknowledged", "ack", "0001-01-01", "9999-12-31T23:59"]
 )
@@ -288,7 +371,9 @@ VALUES = st.recursive(
 )
 MESSAGES = st.tuples(
     st.sampled_from(["a", "\x1b[2J", "花" * 100, "x" * 1000, ""]),
-    st.sampled_from(["alarm", "health", "steps", "posture", "availability", "response", "x/y"]),
+    st.sampled_from(
+        ["alarm", "health", "steps", "posture", "availability", "response", "hub", "x/y"]
+    ),
     st.dictionaries(KEYS, VALUES) | st.binary(max_size=20),
     st.booleans(),
 )

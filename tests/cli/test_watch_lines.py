@@ -6,12 +6,13 @@ import subprocess
 
 import pytest
 
-from edge.cli.watching import lines
-from edge.links.mqtt.session import Message
+from edge.protocol import wording
 from tests.rigs.process import HANDRAIL, Running, environment, handrail
 from tests.rigs.waiting import DEADLINE_S, eventually
 
 RAISED = {"id": "x1", "state": "raised", "cause": "fall"}
+NOON = "2026-03-01T12:00:00.123Z"
+CALLS = {"channels": [{"name": "ntfy", "destination": "d", "reached": True}]}
 SENSOR = {"chip": "mpu6050", "state": "ok"}
 
 
@@ -28,7 +29,31 @@ def watch(folder, broker, *args):
         ("alarm", RAISED | {"state": "countdown"}, "alarm counting down (fall), id x1"),
         ("alarm", {"state": "acknowledged", "acknowledged_by": "Bea"}, "alarm acknowledged by Bea"),
         ("alarm", {"state": "idle", "last_outcome": None}, "no alarm"),
-        ("fall", {"peak_g": 5.1, "time": "noon"}, "FALL, with a peak of 5.1 g, at noon"),
+        ("fall", {"peak_g": 5.1, "time": NOON}, f"FALL, with a peak of 5.1 g, at {NOON}"),
+        ("alarm", RAISED | {"falls": 1, "reached": []}, "ALARM RAISED (fall), id x1"),
+        (
+            "alarm",
+            RAISED | {"falls": 2, "reached": ["ntfy", "Bea"]},
+            "ALARM RAISED (fall), id x1 (2 falls; reached ntfy, Bea)",
+        ),
+        ("hub", {"presence": "never"}, "hub: never heard"),
+        ("hub", {"presence": None}, "hub: not watched"),
+        ("hub", {"presence": "silent", "last_heard": NOON}, f"hub: silent, last heard at {NOON}"),
+        (
+            "hub",
+            {
+                "presence": "online",
+                "alarms": [RAISED | {"calls": CALLS}],
+                "faults": {"id": "shared"},
+            },
+            "hub: online; ALARM OPEN (fall), id x1 (reached ntfy); FAULT in id: shared",
+        ),
+        (
+            "hub",
+            {"presence": "online", "alarms": [{"id": "x1", "acknowledged_by": "Bea"}]},
+            "hub: online; alarm acknowledged by Bea",
+        ),
+        ("day", {"date": "2026-03-01", "steps": 0}, "2026-03-01 ended with 0 steps"),
         ("steps", {"today": 9, "cadence": 40}, "9 steps today, at 40 a minute"),
         ("health", {"faults": {}, "sensor": SENSOR}, "healthy, sensor mpu6050"),
         ("health", {"faults": {"store": "full"}, "sensor": SENSOR}, "FAULT in store: full"),
@@ -41,13 +66,13 @@ def watch(folder, broker, *args):
     ],
 )
 def test_each_message_is_put_in_words(leaf, payload, words):
-    message = Message(f"handrail/one/{leaf}", json.dumps(payload).encode())
-    assert lines.describe(lines.read(message)) == words
+    message = wording.read(f"handrail/one/{leaf}", json.dumps(payload).encode(), False)
+    assert wording.describe(message) == words
 
 
 def test_nothing_is_read_that_is_too_deep_to_be_written_out_again():
     def read(inner):
-        return lines.read(Message("handrail/one/steps", b'{"a": %s}' % inner)).payload
+        return wording.read("handrail/one/steps", b'{"a": %s}' % inner, False).fields
 
     assert read(b"[" * 500 + b"]" * 500) == {"unreadable": "it is nested more than 100 deep"}
     assert read(b"[" + b"[]," * 500 + b"[]]") == {"a": [[]] * 501}

@@ -1,6 +1,7 @@
 """`handrail watch` on a pseudo-terminal, against a real broker."""
 
 import json
+import re
 import signal
 import termios
 import time
@@ -24,6 +25,11 @@ def watch(broker, *args, **options):
 def raise_alarm(subscriber, device, **more):
     alarm = {"id": f"of-{device}", "state": "raised", "cause": "fall"} | more
     subscriber.publish(f"handrail/{device}/alarm", alarm, retain=True)
+
+
+def is_given_back(terminal):
+    since_taken = terminal.written.rpartition(OTHER_SCREEN)[2]
+    return CURSOR_ON in since_taken.partition(MAIN_SCREEN)[2]
 
 
 def look():
@@ -55,7 +61,9 @@ def test_arrow_keys_choose_the_alarm_and_pasted_text_presses_nothing(broker, sub
     with watch(broker) as terminal:
         terminal.shows("ALARM +two")
         look()
-        terminal.type("\x1b[200~a quick paste\x1b[201~\x1b[1;5A\x1b[B")
+        terminal.type("\x1b[200~a quick paste\x1b[201~\x1b[1;5A\x1ba\x1b[a")
+        look()
+        terminal.type("\x1b[B")
         terminal.shows("> ALARM +two")
         terminal.type("a")
         assert subscriber.wait("command")["id"] == "of-two"
@@ -86,8 +94,8 @@ def test_a_thousand_stored_wearables_all_show_with_the_alarm_on_top(broker, subs
         terminal.type("\x1b[F")
         terminal.shows("> OFFLINE +w998")
         terminal.resize(30, 6)
-        eventually(lambda: {len(row) for row in terminal.rows} == {30})
-        terminal.shows("> OFFLINE +w998")
+        terminal.shows(r"> OFFLINE +w998 +-$")
+        assert terminal.shows("^1 ALARM, 999 OFFLINE.*~$") == 0
 
 
 def test_stored_alarms_are_read_again_in_case_the_broker_dropped_one(
@@ -108,7 +116,10 @@ def test_escapes_in_a_payload_stay_text_on_a_terminal_that_knows_only_ascii(brok
         terminal.shows(r"\\x1b]0;x\\x07\\x9b\\ud800\?")
         assert terminal.written.isascii()
         assert "\x1b]" not in terminal.written
-        assert ";41m" not in terminal.written
+        raise_alarm(subscriber, "two", name="<b>[red]Ann")
+        terminal.shows(r"> ALARM +<b>\[red\]Ann")
+        styles = ";".join(re.findall(r"\x1b\[([\d;]*)m", terminal.written))
+        assert set(styles.split(";")) == {"0", "1", "7"}
 
 
 @pytest.mark.parametrize(
@@ -121,7 +132,7 @@ def test_the_terminal_is_restored_however_it_ends(broker, way, status):
         assert not terminal.modes[3] & termios.ECHO
         (terminal.type if isinstance(way, str) else terminal.process.send_signal)(way)
         assert terminal.process.wait(DEADLINE_S) == status
-        eventually(lambda: terminal.written.endswith(CURSOR_ON + MAIN_SCREEN))
+        eventually(lambda: is_given_back(terminal))
         assert terminal.modes == terminal.first_modes
 
 
@@ -129,12 +140,11 @@ def test_suspending_gives_the_terminal_back_until_it_continues(broker):
     with watch(broker) as terminal:
         terminal.shows("q quit")
         terminal.type("\x1a")
-        eventually(lambda: terminal.written.endswith(MAIN_SCREEN))
-        assert terminal.modes == terminal.first_modes
+        eventually(lambda: is_given_back(terminal) and terminal.modes == terminal.first_modes)
 
         def redrawn():
             terminal.process.send_signal(signal.SIGCONT)
-            return "q quit" in terminal.written.rpartition(MAIN_SCREEN + OTHER_SCREEN)[2] and (
+            return "q quit" in terminal.written.rpartition(OTHER_SCREEN)[2] and (
                 terminal.written.count(OTHER_SCREEN) > 1
             )
 

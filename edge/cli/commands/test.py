@@ -17,6 +17,7 @@ from edge.links.mqtt import session, topics
 from edge.links.route import Route
 from edge.links.trial import PATIENCE_S, Results, attempts_of, run_trial, trial_note
 from edge.loop import Loop
+from edge.protocol.topics import Command
 from edge.service.hardware import real_modem
 from edge.text import printable
 
@@ -44,11 +45,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _ask(settings: Settings, device: str) -> Results:
     with conversation(settings.mqtt, topics.topic(device, "response")) as talk:
-        response = talk.command(device, {"command": "test"}, PATIENCE_S + 10)
-    try:
-        return {name: result["cause"] for name, result in response["channels"].items()}
-    except (KeyError, TypeError, AttributeError):
-        raise HandrailError(f"{device} refused: {response.get('error')}") from None
+        response = talk.command(device, Command("test"), PATIENCE_S + 10)
+    if response.channels is None:
+        raise HandrailError(f"{device} refused: {response.error}")
+    return {name: result.cause for name, result in response.channels.items()}
 
 
 def _send_from_here(settings: Settings) -> Results:

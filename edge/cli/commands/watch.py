@@ -1,19 +1,21 @@
 """Follow wearables: a live board on a terminal, and otherwise a line for each message."""
 
 import argparse
+import json
 import logging
+import os
 import queue
+import time
 from collections.abc import Callable, Sequence
 
 from edge.cli.broker import add_by_option, device_id, responder
 from edge.cli.settings_options import add_broker_options, settings_from
-from edge.cli.watching import lines
 from edge.cli.watching.client import listening
-from edge.cli.watching.live import LiveBoard
-from edge.cli.watching.terminal import is_interactive
 from edge.config.links import MqttSettings, address_of
 from edge.links.mqtt.connection import LinkState
 from edge.links.mqtt.session import Message
+from edge.protocol import wording
+from edge.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -34,15 +36,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     mqtt = settings_from(args).mqtt
     devices = list(dict.fromkeys(args.devices))
-    if args.json or args.lines or not is_interactive():
-        _print_lines(mqtt, devices, lines.as_json if args.json else lines.as_text)
+    is_interactive = os.isatty(0) and os.isatty(1) and os.environ.get("TERM") != "dumb"
+    if args.json or args.lines or not is_interactive:
+        _print_lines(mqtt, devices, as_json if args.json else as_text)
     else:
-        LiveBoard(mqtt, devices, responder(args.by, mqtt)).run()
+        from edge.cli.watching.terminal import TerminalBoard  # only the board needs its library
+
+        TerminalBoard(mqtt, devices, responder(args.by, mqtt)).run()
     return 0
 
 
+def as_text(message: wording.ReceivedMessage) -> str:
+    parts = [time.strftime("%H:%M:%S"), printable(message.device[:64]), wording.describe(message)]
+    return "  ".join(parts + ["(stored)"] * message.retained)
+
+
+def as_json(message: wording.ReceivedMessage) -> str:
+    head = {"type": message.leaf, "device": message.device, "retained": message.retained}
+    return json.dumps(head | {"payload": message.fields})
+
+
 def _print_lines(
-    mqtt: MqttSettings, devices: Sequence[str], show: Callable[[lines.Heard], str]
+    mqtt: MqttSettings, devices: Sequence[str], show: Callable[[wording.ReceivedMessage], str]
 ) -> None:
     address = address_of(mqtt)
     unprinted: queue.Queue[LinkState | Message] = queue.Queue(MAX_UNPRINTED)
@@ -50,9 +65,10 @@ def _print_lines(
     with listening(mqtt, devices, unprinted.put):
         while True:
             news = unprinted.get()
-            if isinstance(news, Message) and (heard := lines.read(news)):
-                print(show(heard), flush=True)
-            elif isinstance(news, LinkState) and news != state:
+            if isinstance(news, Message):
+                if message := wording.read(news.topic, news.payload, news.retained):
+                    print(show(message), flush=True)
+            elif news != state:
                 state = news
                 if news.problem:
                     log.warning("the broker at %s: %s", address, news.problem)

@@ -1,157 +1,104 @@
-"""Takes over the terminal, and gives it back as it was however the program ends."""
+"""Runs the board on a terminal, which prompt_toolkit takes over and gives back as it was."""
 
+import asyncio
 import contextlib
 import os
-import re
-import select
 import signal
 import sys
-import termios
-from collections.abc import Callable
-from enum import Enum
-from typing import Any, NamedTuple
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
 
-# The other screen, no cursor, no wrapping, and pastes marked so that they are not taken for keys.
-ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h"
-LEAVE = "\x1b[0m\x1b[?2004l\x1b[?7h\x1b[?25h\x1b[?1049l"
-PASTE_START, PASTE_END = "\x1b[200~", "\x1b[201~"
-REDRAW = "\x0c"
-FATAL_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
-USUAL_SIZE = (80, 24)
+from prompt_toolkit.application import Application
+from prompt_toolkit.formatted_text import StyleAndTextTuples
+from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
+from prompt_toolkit.layout import FormattedTextControl, Layout, Window
 
-_KEY = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|\x1bO.|\x1b[^\x1b]|.", re.DOTALL)
-_UNFINISHED = re.compile(r"\x1b(\[[0-?]{0,16}|O)?\Z")
-_KEY_NAMES = {
-    f"\x1b{sequence}": name
-    for name, sequences in {
-        "up": ("[A", "OA"),
-        "down": ("[B", "OB"),
-        "home": ("[H", "OH", "[1~", "[7~"),
-        "end": ("[F", "OF", "[4~", "[8~"),
-        "page up": ("[5~",),
-        "page down": ("[6~",),
-    }.items()
-    for sequence in sequences
-}
+from edge.cli.watching.board import Board
+from edge.cli.watching.client import listening
+from edge.config.links import MqttSettings, address_of
+from edge.links.mqtt.connection import LinkState
+from edge.links.mqtt.session import Message, Receipt
+
+FRAME_S = 0.25
+MOVES = ("up", "down", "k", "j", "pageup", "pagedown", "home", "end")
 
 
-class Style(Enum):
-    """Each in colour, and without."""
+class TerminalBoard:
+    """Joins the board to the broker, whose news comes on its own thread, and to the terminal.
 
-    PLAIN = ("0", "0")
-    HEADING = ("0;1", "0;1")
-    WARNING = ("0;33", "0")
-    URGENT = ("0;30;43", "0;7")
-    ALARM = ("0;1;37;41", "0;1;7")
+    Its clock is the wall's, which goes on while a laptop sleeps.
+    """
 
-
-class Line(NamedTuple):
-    text: str
-    style: Style = Style.PLAIN
-
-
-def is_interactive() -> bool:
-    return os.isatty(0) and os.isatty(1) and os.environ.get("TERM") != "dumb"
-
-
-class Terminal:
-    """Its methods raise EOFError once the terminal has gone."""
-
-    def __init__(self) -> None:
-        self._modes = termios.tcgetattr(0)
-        self._monochrome = bool(os.environ.get("NO_COLOR"))
-        self._handlers: dict[int, Any] = {}
-        self._shown: list[Line] = []
-        self._unfinished = ""
-        self._pasting = False
-
-    def __enter__(self) -> "Terminal":
-        handlers: dict[int, Callable[[int, object], None]] = {
-            signal.SIGTSTP: lambda _number, _frame: self._suspend(),
-            signal.SIGCONT: lambda _number, _frame: self._take(),
-            signal.SIGWINCH: lambda _number, _frame: self._shown.clear(),
-            **dict.fromkeys(FATAL_SIGNALS, lambda number, _frame: sys.exit(128 + number)),
-        }
-        self._handlers = {number: signal.signal(number, each) for number, each in handlers.items()}
-        self._take()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._give_back()
-        for number, handler in self._handlers.items():
-            signal.signal(number, handler)
-
-    @property
-    def size(self) -> tuple[int, int]:
-        try:
-            width, height = os.get_terminal_size(1)
-        except OSError:
-            raise EOFError from None
-        # A serial console reports no size.
-        return (width, height) if width and height else USUAL_SIZE
-
-    def show(self, lines: list[Line]) -> None:
-        """Writes only the lines that changed."""
-        before, self._shown = dict(enumerate(self._shown)), list(lines)
-        self._write(
-            "".join(
-                f"\x1b[{row + 1};1H\x1b[2K\x1b[{style.value[self._monochrome]}m{text}\x1b[0m"
-                for row, (text, style) in enumerate(lines)
-                if (text, style) != before.get(row)
-            )
+    def __init__(self, settings: MqttSettings, devices: Sequence[str], by: str) -> None:
+        self._settings = settings
+        self._devices = devices
+        self._board = Board(address_of(settings), devices, by)
+        self._lock = threading.Lock()
+        window = Window(FormattedTextControl(self._draw, show_cursor=False))
+        self._app: Application[str] = Application(
+            Layout(window), key_bindings=self._keys(), full_screen=True, refresh_interval=FRAME_S
         )
 
-    def ring(self) -> None:
-        self._write("\a")
+    def run(self) -> None:
+        for name in ("SIGTERM", "SIGHUP", "SIGQUIT"):
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+        news = listening(self._settings, self._devices, self._take, alarms_first=True)
+        with contextlib.suppress(EOFError), news as self._connection:
+            while self._app.run(self._started, set_exception_handler=False, handle_sigint=False):
+                os.kill(os.getpid(), signal.SIGSTOP)
 
-    def keys(self, wait_s: float) -> list[str]:
-        if not select.select([0], [], [], wait_s)[0]:
-            # It was the Escape key by itself.
-            self._unfinished = ""
-            return []
-        try:
-            typed = os.read(0, 4096).decode("latin-1")
-        except OSError:
-            typed = ""
-        if not typed:
-            raise EOFError
-        typed = self._unfinished + typed
-        self._unfinished = match[0] if (match := _UNFINISHED.search(typed)) else ""
-        keys = []
-        for key in _KEY.findall(typed.removesuffix(self._unfinished)):
-            if key in (PASTE_START, PASTE_END):
-                self._pasting = key == PASTE_START
-            elif key == REDRAW:
-                self._shown.clear()
-            elif not self._pasting:
-                keys.append(_KEY_NAMES.get(key, key))
-        return keys
+    def _started(self) -> None:
+        def end(_: object, context: dict[str, Any]) -> None:
+            if not self._app.is_done:
+                self._app.exit(exception=context.get("exception", RuntimeError(context)))
 
-    def _take(self) -> None:
-        modes = termios.tcgetattr(0)
-        # Without flow control, a stray Ctrl-S cannot freeze the board.
-        modes[0] &= ~termios.IXON
-        modes[3] &= ~(termios.ECHO | termios.ICANON)
-        modes[6][termios.VMIN], modes[6][termios.VTIME] = 1, 0
-        termios.tcsetattr(0, termios.TCSAFLUSH, modes)
-        self._write(ENTER)
-        self._shown.clear()
+        # After an error, a board that is frozen must not pass for one that is quiet.
+        asyncio.get_running_loop().set_exception_handler(end)
 
-    def _give_back(self) -> None:
-        with contextlib.suppress(termios.error, EOFError):
-            termios.tcsetattr(0, termios.TCSANOW, self._modes)
-            self._write(LEAVE)
+    def _keys(self) -> KeyBindings:
+        actions: dict[tuple[str, ...], Callable[[KeyPressEvent], object]] = {
+            MOVES: self._move,
+            ("a", "A"): self._acknowledge,
+            ("q", "Q"): lambda event: event.app.exit(),
+            ("c-c",): lambda event: event.app.exit(exception=KeyboardInterrupt),
+            ("c-\\",): lambda _: signal.raise_signal(signal.SIGQUIT),
+            ("c-l",): lambda event: event.app.renderer.clear(),
+            ("c-z",): lambda event: event.app.exit(result="suspend"),
+            # An unknown key arrives as Escape and letters, of which one may be an "a".
+            ("escape",): lambda event: event.app.key_processor.empty_queue(),
+        }
+        bindings = KeyBindings()
+        for keys, action in actions.items():
+            for key in keys:
+                bindings.add(key, eager=True)(action)
+        return bindings
 
-    def _suspend(self) -> None:
-        self._give_back()
-        os.kill(os.getpid(), signal.SIGSTOP)
+    def _take(self, news: LinkState | Message) -> None:
+        with self._lock:
+            self._board.take(news, time.time())
 
-    @staticmethod
-    def _write(text: str) -> None:
-        # "?" and not an escape, which would be wider than the character that it stands for.
-        data = text.encode(sys.stdout.encoding, errors="replace")
-        try:
-            while data:
-                data = data[os.write(1, data) :]
-        except OSError:
-            raise EOFError from None
+    def _draw(self) -> StyleAndTextTuples:
+        height, width = self._app.output.get_size()
+        with self._lock:
+            lines = self._board.draw(width, height, time.time())
+            rings = self._board.should_ring(time.time())
+        if rings:
+            self._app.output.bell()
+        return [(style, f"{text}\n") for text, style in lines]
+
+    def _move(self, event: KeyPressEvent) -> None:
+        with self._lock:
+            self._board.move(event.key_sequence[0].key, time.time())
+
+    def _acknowledge(self, _: KeyPressEvent) -> None:
+        with self._lock:
+            command = self._board.acknowledge(time.time())
+        if command:
+            self._connection.publish(command, lambda receipt: self._sent(command, receipt))
+
+    def _sent(self, command: Message, receipt: Receipt) -> None:
+        with self._lock:
+            self._board.sent(command, receipt, time.time())

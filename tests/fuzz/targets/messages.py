@@ -3,13 +3,14 @@
 import json
 import time
 
-from edge.cli.watching import lines
+from edge.cli.commands.watch import as_json, as_text
 from edge.cli.watching.board import Board
 from edge.clock import rfc3339
 from edge.links.mqtt.commands import CommandError, parse_command
 from edge.links.mqtt.connection import LinkState
 from edge.links.mqtt.session import Message
 from edge.links.mqtt.topics import encode
+from edge.protocol import wording
 from edge.text import width_of
 from tests.fuzz.inputs import Choices, Target, payload
 from tests.fuzz.parts import Parts
@@ -22,6 +23,7 @@ _COMMAND = {"command": "ack", "id": "a1", "by": "Bea", "request": "7"}
 _HEALTH = {"ok": False, "faults": {"sensor": "no answer"}, "stopped": None, "name": "Ann"}
 _HEALTH |= {"time": _NOW, "heartbeat_s": 60, "worn": True, "links": {"ntfy": {"ok": False}}}
 _HEALTH |= {"battery": {"percent": 9, "external_power": False}, "sensor": {"chip": "", "state": ""}}
+_HUB = {"name": "Ann", "presence": "silent", "last_heard": _NOW, "faults": {"clock": "behind"}}
 TEMPLATES = [
     *(("alarm", _ALARM | {"state": s}) for s in ("raised", "countdown", "acknowledged", "idle")),
     ("availability", b"online"),
@@ -34,6 +36,7 @@ TEMPLATES = [
     ("notice", {"id": "n", "type": "notice", "cause": "battery", "time": _NOW, "text": "Low."}),
     ("command", _COMMAND),
     ("response", _COMMAND | {"ok": True}),
+    ("hub", _HUB | {"alarms": [{"id": "a1", "cause": "fall", "started": _NOW}]}),
 ]
 
 
@@ -90,9 +93,9 @@ def board(data, _folder):
             assert line.text.isprintable()
             assert width_of(line.text) <= width
         desk.acknowledge(now + 2)
-        if heard := lines.read(message):
-            assert lines.as_text(heard).isprintable()
-            assert lines.as_json(heard).isprintable()
+        if heard := wording.read(message.topic, message.payload, message.retained):
+            assert as_text(heard).isprintable()
+            assert as_json(heard).isprintable()
     return desk.should_ring(now)
 
 
