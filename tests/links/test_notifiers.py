@@ -12,7 +12,7 @@ import trustme
 
 from edge.alarm.state import Alarm, Kind, Note
 from edge.config.links import CallMeBotSettings, NtfySettings, WebhookSettings
-from edge.links import notifiers
+from edge.links import notifiers, web
 from edge.links.message import DeliveryError, Message, Place
 from edge.links.route import Route
 from tests.rigs.mosquitto import free_port
@@ -212,3 +212,16 @@ def test_an_answer_that_trickles_for_ever_is_cut_off(monkeypatch):
         threading.Thread(target=trickle, daemon=True).start()
         with pytest.raises(DeliveryError):
             send(callmebot(f"http://127.0.0.1:{listener.getsockname()[1]}"))
+
+
+def test_a_request_follows_its_route_and_keeps_the_urls_login_and_a_texts_bytes():
+    route = Route()
+    with WebServer() as server:
+        url = server.url.replace("//", "//ann:secret@") + "/a b?x=1"
+        assert web.request("POST", url, route, None, data="Zoë", params={"y": "&"}).status == 200
+    [request] = server.requests
+    assert route.last_seen == {"127.0.0.1": "127.0.0.1"}
+    assert (request.path, request.query) == ("/a%20b", {"x": "1", "y": "&"})
+    assert request.body == "Zoë".encode()
+    assert request.headers["Authorization"] == "Basic YW5uOnNlY3JldA=="
+    assert request.headers["Host"] == server.url.removeprefix("http://")
