@@ -37,6 +37,8 @@ def _ask_system(host: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Route:
+    """A way out to the network: the system's choice, or one interface with its name servers."""
+
     interface: str | None = None
     name_servers: Sequence[str] = ()
     last_seen: dict[str, str] = field(default_factory=dict, compare=False)
