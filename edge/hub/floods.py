@@ -18,16 +18,21 @@ from edge.links.mqtt.connection import Connection
 from edge.links.mqtt.session import Message
 from edge.loop import Loop, Timer
 from edge.protocol.codec import MAX_PAYLOAD_BYTES
-from edge.protocol.topics import TOPICS, AlarmStatus, Command, name_of, split
+from edge.protocol.topics import TOPICS, AlarmStatus, Command, Subscription, name_of, split
 from edge.runtime.rate_limit import TokenBucket
 
 log = logging.getLogger(__name__)
 
 BYTES_PER_TOKEN = 2048
-# For each topic: a full outbox at once, then two a second. Past that, only its latest is read.
-ALLOWANCE = 1200, 0.5
-# What may come on top of that before the topic is muted.
-EXCESS = 200, 0.01
+# Each topic may have a burst, then two messages a second. Past that, only its latest is read.
+# The broker sends some ten messages for each that is read, so a burst on the connection that
+# carries alarms must be short. Those topics are retained, and the other's hold a full outbox.
+KEPT_BURST, ALARM_BURST, STATE_BURST = 1200, 300, 50
+EVERY_S = 0.5
+# What may come on top of that before the topic is muted: at once, and then the time for each.
+EXCESS = 20, 0.02
+# A wearable that floods one topic may flood them all, and must not get a full burst on each.
+FLOODERS_COST = 20
 MUTE = Backoff(1, 8)
 CALM_S = 30
 TICK_S = 0.25
@@ -70,6 +75,7 @@ class FloodGuard:
         self._devices: dict[str, None] = {}
         self._allowances: dict[tuple[str, str], TokenBucket] = {}
         self._floods: dict[tuple[str, str], _Flood] = {}
+        self._flooders: set[str] = set()
         self._narrowed: set[str] = set()
         self._poll_at = 0.0
         self._timer = Timer(loop, self._tick)
@@ -124,8 +130,9 @@ class FloodGuard:
         if message.retained and key[1] != Command.LEAF:
             return True
         if key not in self._allowances:
-            self._allowances[key] = TokenBucket(*ALLOWANCE)
-        return self._allowances[key].spend(self._loop.clock.monotonic(), _cost(message))
+            self._allowances[key] = TokenBucket(_burst(key[1]), EVERY_S)
+        cost = _cost(message) * (FLOODERS_COST if key[0] in self._flooders else 1)
+        return self._allowances[key].spend(self._loop.clock.monotonic(), cost)
 
     def _pass_on(self, key: tuple[str, str], message: Message) -> None:
         if flood := self._floods.get(key):
@@ -149,6 +156,8 @@ class FloodGuard:
             self._mute(*key)
 
     def _mute(self, device: str, leaf: str) -> None:
+        if leaf != Command.LEAF:
+            self._flooders.add(device)
         connection = self._connection_for(leaf)
         if leaf not in self._narrowed:
             self._narrowed.add(leaf)
@@ -156,6 +165,15 @@ class FloodGuard:
             connection.subscribe([name_of(each, leaf) for each in self._devices if each != device])
             connection.unsubscribe([name_of(_ANY, leaf)])
         connection.unsubscribe([name_of(device, leaf)])
+
+    def _unmute_one(self, now: float) -> None:
+        """One at a time, as a flood that has not ended gets in until it is muted again."""
+        for (device, leaf), flood in self._floods.items():
+            if flood.muted_until and now >= flood.muted_until:
+                flood.muted_until, flood.calm_at = None, now + CALM_S
+                if device != _ANY:
+                    self._connection_for(leaf).subscribe([name_of(device, leaf)])
+                return
 
     def _widen(self, leaf: str) -> None:
         self._narrowed.discard(leaf)
@@ -169,12 +187,9 @@ class FloodGuard:
             for (device, leaf), flood in list(self._floods.items()):
                 if flood.latest:
                     self._pass_on((device, leaf), flood.latest)
-                if flood.muted_until and now >= flood.muted_until:
-                    flood.muted_until = None
-                    if device != _ANY:
-                        self._connection_for(leaf).subscribe([name_of(device, leaf)])
-                if now >= flood.calm_at:
+                if now >= flood.calm_at and not flood.muted_until:
                     self._end((device, leaf))
+            self._unmute_one(now)
             if AlarmStatus.LEAF in self._narrowed and now >= self._poll_at:
                 self._poll_at = now + max(SHORTEST_POLL_S, len(self._devices) / POLLED_PER_S)
                 self.reread_alarms()
@@ -183,8 +198,16 @@ class FloodGuard:
 
     def _end(self, key: tuple[str, str]) -> None:
         leaf, was_muted = key[1], self._floods.pop(key).mutings
+        if was_muted:
+            self._flooders.discard(key[0])
         if was_muted and not any(f.mutings for (_, at), f in self._floods.items() if at == leaf):
             self._widen(leaf)
+
+
+def _burst(leaf: str) -> int:
+    if TOPICS[leaf].hub is Subscription.KEPT:
+        return KEPT_BURST
+    return ALARM_BURST if leaf == AlarmStatus.LEAF else STATE_BURST
 
 
 def _cost(message: Message) -> int:

@@ -17,7 +17,7 @@ from tests.rigs.hub import HandClock
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.waiting import DEADLINE_S
 
-BURST = floods.ALLOWANCE[0]
+BURST = floods.ALARM_BURST
 FLOOD = 3000
 
 
@@ -139,9 +139,9 @@ def test_what_is_empty_huge_ignored_or_of_an_invalid_id_is_not_received(home):
 
 def test_of_a_slow_babble_the_latest_is_read_and_nothing_is_muted(home):
     before = home.filters
-    home.say("bad", "steps", *numbered(BURST + 50))
+    home.say("bad", "alarm", *numbered(BURST + 20))
     home.wait(floods.TICK_S)
-    assert home.of("bad", "steps") == [*numbered(BURST), b"%d" % (BURST + 49)]
+    assert home.of("bad", "alarm") == [*numbered(BURST), b"%d" % (BURST + 19)]
     assert home.filters == before
 
 
@@ -155,6 +155,13 @@ def test_a_flood_is_stopped_at_the_broker_while_the_others_are_heard(home, leaf,
         home.say(device, leaf, b"mine")
         assert home.of(device, leaf) == [b"mine"]
     assert home.link.has_news_of("bad") == (leaf != "command")
+
+
+def test_a_flooder_gets_no_full_burst_on_its_other_topics_but_its_alarm_is_read(home):
+    home.say("bad", "health", *numbered(FLOOD))
+    assert home.say("bad", "fall", *numbered(FLOOD)) < 150
+    home.say("bad", "alarm", b"raised")
+    assert home.of("bad", "alarm") == [b"raised"]
 
 
 def test_an_ignored_wearables_flood_is_stopped_too(home):
@@ -183,7 +190,7 @@ def test_after_a_flood_the_wildcards_return_and_the_guard_rests(home):
     for leaf in ("alarm", "fall"):
         home.say("bad", leaf, *numbered(FLOOD))
     assert home.filters != before
-    home.wait(floods.CALM_S + 1)
+    home.wait(floods.CALM_S + 3)
     assert home.filters == before
     assert not home.link.has_news_of("bad")
     assert home.link._guard._timer.due is None
