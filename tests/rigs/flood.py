@@ -20,12 +20,14 @@ def publish_packet(topic, payload, qos=0, version_5=False, retain=False):
     return _packet(0x30 | qos << 1 | retain, header + payload)
 
 
-def connect(port, client_id, will_topic=None):
-    """A connected MQTT 3.1.1 socket on loopback."""
+def connect(port, client_id, will_topic=None, *, version_5=False):
+    """A connected MQTT socket on loopback."""
     link = socket.create_connection(("127.0.0.1", port))
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    will = _text(will_topic) + _text("offline") if will_topic else b""
-    header = _text("MQTT") + bytes([4, 0x2E if will else 0x02]) + (3600).to_bytes(2, "big")
-    link.sendall(_packet(0x10, header + _text(client_id) + will))
-    assert link.recv(4) == b"\x20\x02\x00\x00"
+    no_properties = b"\0" * version_5
+    will = no_properties + _text(will_topic) + _text("offline") if will_topic else b""
+    header = _text("MQTT") + bytes([4 + version_5, 0x2E if will else 0x02]) + (3600).to_bytes(2)
+    link.sendall(_packet(0x10, header + no_properties + _text(client_id) + will))
+    first, length = link.recv(2, socket.MSG_WAITALL)
+    assert (first, link.recv(length, socket.MSG_WAITALL)[:2]) == (0x20, b"\0\0")
     return link
