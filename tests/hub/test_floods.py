@@ -31,6 +31,8 @@ def test_oversized_messages_neither_break_nor_jam_the_connection(rig, protocol, 
         rig.publisher.publish("handrail/big/alarm", b"x" * size)
     rig.publisher.publish(f"handrail/{'x' * 60_000}/alarm", {"id": "a", "state": "raised"})
     rig.alarm("belt", "raised")
+    # Under 3.1.1 those count as a flood, so a newcomer's alarm is found by the next poll.
+    rig.wait(0.5, step=0.25)
     rig.until(rig.told)
     assert rig.told() == [("alarm", "belt")]
     assert "cannot hear" not in caplog.text
