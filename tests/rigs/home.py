@@ -20,7 +20,7 @@ from contextlib import ExitStack
 from typing import NamedTuple
 
 from tests.rigs.mosquitto import Mosquitto
-from tests.rigs.process import ROOT, Running, environment, write_settings
+from tests.rigs.process import BYTECODE_CACHE, ROOT, Running, environment, write_settings
 from tests.rigs.recordings import STILL, write_recording
 from tests.rigs.subscriber import Subscriber
 from tests.rigs.waiting import DEADLINE_S, eventually
@@ -42,13 +42,17 @@ class Version(NamedTuple):
     root: object
     wearable: tuple
 
+    @property
+    def variables(self):
+        return BYTECODE_CACHE | {"PYTHONPATH": str(self.root)}
+
     def run(self, *args, **variables):
         return subprocess.run(
             [*PYTHON, "-m", "edge", *map(str, args)],
             capture_output=True,
             text=True,
             timeout=180,
-            env=environment(PYTHONPATH=str(self.root), **variables),
+            env=environment(**self.variables, **variables),
             stdin=subprocess.DEVNULL,
         )
 
@@ -98,7 +102,7 @@ class Wearable(Running):
             *("--config", settings, "--simulate", recording, "--speed", speed),
             command=version.wearable,
             stdin=subprocess.PIPE,
-            PYTHONPATH=str(version.root),
+            **version.variables,
             **variables,
         )
 
@@ -159,7 +163,8 @@ class Home(ExitStack):
 
     def __exit__(self, failure, *details):
         super().__exit__(failure, *details)
-        assert failure or not any("Traceback" in each.log for each in self._programs)
+        for program in () if failure else self._programs:
+            assert "Traceback" not in program.log, program.log
 
     def secure_broker(self, version=TODAY):
         """Restarts the broker as `hub-setup` has it, with belt-1 and a carer enrolled."""
@@ -188,6 +193,11 @@ class Home(ExitStack):
         """Waits for its `health`, without being a subscriber to its alarms."""
         with self._subscriber(f"handrail/{device}/health") as listening:
             listening.wait("health")
+
+    def wait_for_hub_to_see(self, presence="online", device="belt-1"):
+        """Returns what the hub has published about the wearable."""
+        with self._subscriber(f"handrail/{device}/hub") as listening:
+            return listening.wait("hub", presence=presence)
 
     def retained(self, topic="handrail/#"):
         """What the broker holds, by topic."""
@@ -219,7 +229,7 @@ class Home(ExitStack):
         before = len(self.broker.log)
         arguments = ("-m", "edge", "hub", "--config", self.settings("hub", **sections))
         hub = self._keep(
-            Running(self.folder / "hub", *arguments, command=PYTHON, PYTHONPATH=str(version.root))
+            Running(self.folder / "hub", *arguments, command=PYTHON, **version.variables)
         )
 
         def has_subscribed():

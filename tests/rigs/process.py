@@ -11,6 +11,8 @@ from tests.rigs.waiting import DEADLINE_S, eventually
 
 ROOT = Path(__file__).resolve().parents[2]
 HANDRAIL = (sys.executable, "-m", "edge")
+# For rigs that start many processes: where bytecode is switched off, each would compile it anew.
+BYTECODE_CACHE = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(ROOT / "build/pycache")}
 
 
 def environment(**more):
