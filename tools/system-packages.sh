@@ -6,7 +6,7 @@ set -euo pipefail
 packages=(
     make git ca-certificates python3-venv gcc binutils libc6-dev shellcheck
     gcc-arm-linux-gnueabi libc6-dev-armel-cross qemu-user
-    mosquitto mosquitto-clients
+    mosquitto mosquitto-clients libfaketime
     umockdev gir1.2-umockdev-1.0 python3-gi
     modemmanager dbus-daemon dbus-bin python3-gammu
     iproute2 nftables network-manager
