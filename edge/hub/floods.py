@@ -36,6 +36,8 @@ FLOODERS_COST = 20
 MUTE = Backoff(1, 8)
 CALM_S = 30
 TICK_S = 0.25
+# With no sign of a backlog for this long, the hub has caught up.
+CAUGHT_UP_S = 0.1
 # While `alarm` is narrowed, the stored ones are polled: the flooder's own, and any newcomer's.
 SHORTEST_POLL_S = 0.5
 POLLED_PER_S = 1000
@@ -77,7 +79,7 @@ class FloodGuard:
         self._floods: dict[tuple[str, str], _Flood] = {}
         self._flooders: set[str] = set()
         self._narrowed: set[str] = set()
-        self._poll_at = 0.0
+        self._polled_at = self._behind_at = float("-inf")
         self._timer = Timer(loop, self._tick)
 
     def take(self, message: Message) -> None:
@@ -107,6 +109,7 @@ class FloodGuard:
         """Have the stored alarms sent again, in case the broker dropped one."""
         with self._lock:
             connection = self._connection_for(AlarmStatus.LEAF)
+            self._polled_at = self._behind_at = self._loop.clock.monotonic()
             connection.subscribe([_ALARMS])
             if AlarmStatus.LEAF in self._narrowed:
                 connection.unsubscribe([_ALARMS])
@@ -128,6 +131,7 @@ class FloodGuard:
     def _is_allowed(self, key: tuple[str, str], message: Message) -> bool:
         # Stored messages come only when asked for. A live command can be marked as retained too.
         if message.retained and key[1] != Command.LEAF:
+            self._behind_at = self._loop.clock.monotonic()
             return True
         if key not in self._allowances:
             self._allowances[key] = TokenBucket(_burst(key[1]), EVERY_S)
@@ -150,7 +154,9 @@ class FloodGuard:
         flood.calm_at = now + CALM_S
         if _is_readable(message):
             flood.latest = message
-        if not flood.muted_until and not flood.excess.spend(now, _cost(message)):
+        if flood.muted_until:
+            self._behind_at = now
+        elif not flood.excess.spend(now, _cost(message)):
             flood.muted_until = now + MUTE.pause(flood.mutings)
             flood.mutings += 1
             self._mute(*key)
@@ -158,16 +164,22 @@ class FloodGuard:
     def _mute(self, device: str, leaf: str) -> None:
         if leaf != Command.LEAF:
             self._flooders.add(device)
-        connection = self._connection_for(leaf)
         if leaf not in self._narrowed:
-            self._narrowed.add(leaf)
-            # In this order, so that there is no gap in which another's message could be missed.
-            connection.subscribe([name_of(each, leaf) for each in self._devices if each != device])
-            connection.unsubscribe([name_of(_ANY, leaf)])
-        connection.unsubscribe([name_of(device, leaf)])
+            self._narrow(leaf, device)
+        self._connection_for(leaf).unsubscribe([name_of(device, leaf)])
+
+    def _narrow(self, leaf: str, flooder: str) -> None:
+        self._narrowed.add(leaf)
+        connection = self._connection_for(leaf)
+        others = [name_of(each, leaf) for each in self._devices if each != flooder]
+        # In this order, so that there is no gap in which another's message could be missed.
+        connection.subscribe(others, stored=False)
+        connection.unsubscribe([name_of(_ANY, leaf)])
+        if leaf == AlarmStatus.LEAF:
+            self._polled_at = self._loop.clock.monotonic()
 
     def _unmute_one(self, now: float) -> None:
-        """One at a time, as a flood that has not ended gets in until it is muted again."""
+        """One at a time and behind no backlog, as a flood gets in until it is read and muted."""
         for (device, leaf), flood in self._floods.items():
             if flood.muted_until and now >= flood.muted_until:
                 flood.muted_until, flood.calm_at = None, now + CALM_S
@@ -189,10 +201,11 @@ class FloodGuard:
                     self._pass_on((device, leaf), flood.latest)
                 if now >= flood.calm_at and not flood.muted_until:
                     self._end((device, leaf))
-            self._unmute_one(now)
-            if AlarmStatus.LEAF in self._narrowed and now >= self._poll_at:
-                self._poll_at = now + max(SHORTEST_POLL_S, len(self._devices) / POLLED_PER_S)
+            poll_s = max(SHORTEST_POLL_S, len(self._devices) / POLLED_PER_S)
+            if AlarmStatus.LEAF in self._narrowed and now >= self._polled_at + poll_s:
                 self.reread_alarms()
+            elif now >= self._behind_at + CAUGHT_UP_S:
+                self._unmute_one(now)
             if self._floods:
                 self._timer.after(TICK_S)
 

@@ -34,7 +34,7 @@ class _Connection:
     def __init__(self, _plan, on_state, _on_message):
         self.start = lambda: on_state(LinkState(up=True, version="5"))
         self.hurry = self.close = lambda **_: None
-        self.subscribe = self.unsubscribe = lambda _filters: None
+        self.subscribe = self.unsubscribe = lambda _filters, **_: None
 
     def publish(self, message, done=lambda _receipt: None):
         # For any of these paho raises, which ends the session each time that it is tried.

@@ -74,10 +74,10 @@ class MemoryConnection:
         self._on_state(LinkState(up=False, problem="lost"))
         self.start()
 
-    def subscribe(self, filters):
+    def subscribe(self, filters, *, stored=True):
         self.filters.update(filters)
         for topic, payload in self._stored.items():
-            if any(topic_matches_sub(each, topic) for each in filters):
+            if stored and any(topic_matches_sub(each, topic) for each in filters):
                 self.on_message(Message(topic, payload, retained=True))
 
     def unsubscribe(self, filters):
@@ -162,6 +162,17 @@ def test_a_flooder_gets_no_full_burst_on_its_other_topics_but_its_alarm_is_read(
     assert home.say("bad", "fall", *numbered(FLOOD)) < 150
     home.say("bad", "alarm", b"raised")
     assert home.of("bad", "alarm") == [b"raised"]
+
+
+def test_a_topic_stays_muted_while_the_hub_is_behind(home):
+    home.say("bad", "health", *numbered(FLOOD))
+    for _ in range(20):
+        home.loop.clock.now += floods.TICK_S
+        home.connections[0].on_message(Message("handrail/belt/steps", b"{}", retained=True))
+        home.loop.run_ready()
+    assert home.say("bad", "health", b"{}") == 0
+    home.wait(floods.TICK_S)
+    assert home.say("bad", "health", b"{}") == 1
 
 
 def test_an_ignored_wearables_flood_is_stopped_too(home):

@@ -72,13 +72,13 @@ class Connection:
         if not session or not session.submit(message, partial(_shielded, done)):
             done(Receipt.LOST)
 
-    def subscribe(self, filters: Iterable[str]) -> None:
+    def subscribe(self, filters: Iterable[str], *, stored: bool = True) -> None:
         """For this session only: the next starts from the plan. Does nothing while it is down.
 
-        Subscribing again makes the broker send what it has stored again.
+        The broker sends what it has stored each time. Only MQTT 5 can ask it not to.
         """
         if session := self._session:
-            session.set_subscribed(list(filters), True)
+            session.set_subscribed(list(filters), True, stored)
 
     def unsubscribe(self, filters: Iterable[str]) -> None:
         """The reverse of `subscribe`. The broker gets all requests in the order of the calls."""

@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 # state of 1,000 wearables, and 2.0.11 never frees the place of a message that was too large.
 MOST_IN_FLIGHT = 65535
 NO_SUBSCRIBERS = 16
+SEND_STORED, SEND_NO_STORED = 0, 2
 # A broker that has no MQTT 5 may say that the packet or the client's id is bad, or not say why.
 OLD_BROKERS_REFUSALS = range(128, 134)
 # Keeps a packet under the 32 KiB that the hub's broker takes.
@@ -137,6 +138,7 @@ class _Subscription(NamedTuple):
     name: str
     filters: Sequence[str]
     is_wanted: bool = True
+    stored: bool = True
 
 
 class Session:
@@ -193,12 +195,12 @@ class Session:
             self._wake()
         return True
 
-    def set_subscribed(self, filters: Sequence[str], is_wanted: bool) -> None:
+    def set_subscribed(self, filters: Sequence[str], is_wanted: bool, stored: bool = True) -> None:
         with self._lock:
             if self._is_connected and not self._ended:
                 for at in range(0, len(filters), FILTERS_PER_PACKET):
                     some = filters[at : at + FILTERS_PER_PACKET]
-                    self._submitted.append(_Subscription(some[0], some, is_wanted))
+                    self._submitted.append(_Subscription(some[0], some, is_wanted, stored))
                 self._wake()
 
     def leave(self) -> None:
@@ -328,7 +330,8 @@ class Session:
         elif self.version == "5":
             # A filter that stands in for one of `commands` must behave as that does.
             is_command = any(paho.topic_matches_sub(c, names[0]) for c in self._plan.commands)
-            options = SubscribeOptions(qos=qos, retainAsPublished=is_command)
+            handling = SEND_STORED if request.stored else SEND_NO_STORED
+            options = SubscribeOptions(qos, retainAsPublished=is_command, retainHandling=handling)
             _, mid = client.subscribe([(name, options) for name in names])
         else:
             _, mid = client.subscribe([(name, qos) for name in names])
