@@ -1,7 +1,8 @@
 """Time as the service is given it. Intervals use `monotonic`; `wall` is only for labels."""
 
+import os
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 from drivers.clock import SystemClock
@@ -30,3 +31,22 @@ class ServiceClock(SystemClock):
 def rfc3339(wall: float) -> str:
     moment = datetime.fromtimestamp(wall, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def zone_named(name: str | None) -> tzinfo | None:
+    """None if there is no name, or no such zone."""
+    if name is None:
+        return None
+    from zoneinfo import ZoneInfo
+
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def system_zone_name() -> str | None:
+    """The system's time zone, if one has been chosen."""
+    name = os.environ.get("TZ", "").lstrip(":") or str(Path("/etc/localtime").resolve())
+    name = name.rpartition("zoneinfo/")[2]
+    return None if name.endswith("UTC") or name.startswith("/") else name

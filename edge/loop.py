@@ -7,7 +7,7 @@ import queue
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from edge.clock import ServiceClock
 
@@ -16,9 +16,12 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 T = TypeVar("T")
 Job = Callable[[], object]
+_Work = tuple[Callable[[], Any], Callable[[Any], object]]
 
 
 class Loop:
+    """An event loop: jobs and timers, run one at a time on the thread that calls `run`."""
+
     def __init__(self, clock: ServiceClock) -> None:
         self.clock = clock
         self.on_error: Callable[[Exception], None] = lambda _error: None
@@ -48,6 +51,9 @@ class Loop:
             threading.Thread(target=run, daemon=True).start()
         except RuntimeError as error:
             self.post(done, error)
+
+    def worker(self, name: str) -> "Worker":
+        return Worker(self, name)
 
     def every(self, seconds: float, job: Job) -> "Timer":
         """Run a job now and then, starting `seconds` from now."""
@@ -80,6 +86,12 @@ class Loop:
             self._guarded(self._jobs.get())
             self._run_timers()
 
+    def next_due(self) -> float | None:
+        """The time of the earliest timer that is set."""
+        while self._timers and self._timers[0][2].due != self._timers[0][0]:
+            heapq.heappop(self._timers)
+        return self._timers[0][0] if self._timers else None
+
     def schedule(self, timer: "Timer", due: float) -> None:
         heapq.heappush(self._timers, (due, next(self._order), timer))
 
@@ -91,7 +103,8 @@ class Loop:
             if timer.due == due:
                 timer.due = None
                 self._guarded(timer.job)
-        return max(0, self._timers[0][0] - self.clock.monotonic()) if self._timers else 3600
+        next_due = self.next_due()
+        return 3600 if next_due is None else max(0, next_due - self.clock.monotonic())
 
     def _guarded(self, job: Job) -> None:
         # A bug in one job must not take the alarm down with it.
@@ -120,3 +133,29 @@ class Timer:
 
     def cancel(self) -> None:
         self.due = None
+
+
+class Worker:
+    """A thread that does blocking jobs one at a time, in order."""
+
+    def __init__(self, loop: Loop, name: str) -> None:
+        self._loop = loop
+        self._jobs: queue.SimpleQueue[_Work | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self._thread.start()
+
+    def submit(self, work: Callable[[], T], done: Callable[[T | Exception], object]) -> None:
+        """`done` gets the result or the error, on the loop."""
+        self._jobs.put((work, done))
+
+    def close(self, wait_s: float = 0) -> None:
+        """The thread ends after the jobs that it already has."""
+        self._jobs.put(None)
+        self._thread.join(wait_s)
+
+    def _run(self) -> None:
+        for work, done in iter(self._jobs.get, None):
+            try:
+                self._loop.post(done, work())
+            except Exception as error:
+                self._loop.post(done, error)

@@ -4,12 +4,15 @@ import dataclasses
 import types
 import typing
 from enum import Enum
+from functools import cache
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 # As seconds since 1970, anything within this is a date that can be written.
 LARGEST = 6e10
+
+_hints_of: Any = cache(typing.get_type_hints)
 
 
 def rebuild(kind: type[T], saved: object) -> T:
@@ -19,16 +22,17 @@ def rebuild(kind: type[T], saved: object) -> T:
 
 def _rebuild(kind: Any, saved: Any) -> object:
     outer, inner = typing.get_origin(kind), typing.get_args(kind)
-    if isinstance(kind, types.UnionType):
+    if outer in (types.UnionType, typing.Union):
         return None if saved is None else _rebuild(inner[0], saved)
     if outer is list and isinstance(saved, list):
         return [_rebuild(inner[0], item) for item in saved]
     if outer is tuple and isinstance(saved, list):
-        return tuple(_rebuild(*pair) for pair in zip(inner, saved, strict=True))
+        kinds = [inner[0]] * len(saved) if inner[-1] is ... else inner
+        return tuple(_rebuild(*pair) for pair in zip(kinds, saved, strict=True))
     if outer is dict and isinstance(saved, dict):
         return {_rebuild(inner[0], key): _rebuild(inner[1], item) for key, item in saved.items()}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(saved, dict):
-        hints = typing.get_type_hints(kind)
+        hints = _hints_of(kind)
         return kind(**{key: _rebuild(hints.get(key), value) for key, value in saved.items()})
     if isinstance(kind, type) and issubclass(kind, Enum):
         return kind(saved)

@@ -1,1 +1,1 @@
-"""The alarm as a pure state machine: events and the time in, actions out. No I/O."""
+"""The rules of an alarm, for both programs. Pure: no I/O, and the time is passed in."""

@@ -1,27 +1,33 @@
-"""What the alarm is told, and what it asks for in return."""
+"""What the wearable's alarm is told."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
-from edge.alarm.state import Lane, Note
+if TYPE_CHECKING:
+    # Sensing imports this module, and must start before the protocol is loaded.
+    from edge.protocol.terms import HubAlarm, Kind
 
 
 @dataclass(frozen=True)
 class Fell:
+    """A fall was detected. `id` is for the alarm that this starts, if none is under way."""
+
     id: str
     seconds_ago: float = 0
 
 
 @dataclass(frozen=True)
 class HelpAsked:
+    """Help was pressed. `id` is for the alarm that this starts, if none is under way."""
+
     id: str
-    """For the alarm that this starts, if none is under way."""
     cause: str = "help"
 
 
 @dataclass(frozen=True)
 class CancelButton:
+    """Cancel was pressed or let go."""
+
     pressed: bool
 
 
@@ -34,6 +40,8 @@ class Walked:
 
 @dataclass(frozen=True)
 class Answered:
+    """A person has acknowledged an alarm by its id."""
+
     alarm_id: str
     by: str
 
@@ -55,37 +63,25 @@ class BrokerPassedOn:
 
 
 @dataclass(frozen=True)
-class PathCameUp:
-    """What failed on these channels may work now."""
+class HubReported:
+    """The hub has published what it knows of an alarm."""
 
-    channels: Sequence[str]
-
-
-@dataclass(frozen=True)
-class Send:
-    """An action. Answer each with one `Sent`."""
-
-    channel: str
-    lane: Lane
-    note: Note
+    alarm: "HubAlarm"
 
 
 @dataclass(frozen=True)
 class Sent:
-    send: Send
+    """An attempt to send an alarm, or its ending, is over."""
+
+    alarm_id: str
+    channel: str
+    kind: "Kind"
     delivered: bool
 
 
 @dataclass(frozen=True)
 class TimePassed:
-    pass
-
-
-@dataclass(frozen=True)
-class Publish:
-    """An action: the payload of the `alarm` topic has changed."""
-
-    status: dict[str, Any]
+    """The time that the machine asked for has come."""
 
 
 Event = (
@@ -96,8 +92,7 @@ Event = (
     | Answered
     | Replied
     | BrokerPassedOn
-    | PathCameUp
+    | HubReported
     | Sent
     | TimePassed
 )
-Action = Publish | Send

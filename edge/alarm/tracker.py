@@ -69,8 +69,9 @@ class AlarmTracker:
         if alarm_id in self.closed:
             return []
         # A broker that has crashed may come back with a copy from before the alarm.
-        earlier = [each for each in own if stored and (status.time or each.started) >= each.started]
-        ended = [self._supersede(each, status) for each in (own if status.is_open else earlier)]
+        if stored and status.time and any(status.time < each.started for each in own):
+            return []
+        ended = [self._supersede(each, status) for each in own if status.is_open or stored]
         if not status.is_open:
             self._remember(alarm_id)
             return ended

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from edge.config import Settings
 from edge.config.file import read_text
-from edge.config.links import WebSettings
 from edge.errors import InputError
+from edge.notify.channel import WebChannel
 
 _FILE_KEYS = ("ca_file", "cert_file", "key_file")
 _SYSTEM_FOLDERS = ("/etc", "/usr")
@@ -72,7 +72,7 @@ def _read_pem(name: Path, *folders: Path) -> bytes:
 def check_usable(settings: Settings) -> None:
     mqtt = settings.mqtt
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    web = [each.ca_file for each in settings.notify if isinstance(each, WebSettings)]
+    web = [each.ca_file for each in settings.notify if isinstance(each, WebChannel)]
     for authority in filter(None, [mqtt.ca_file, *web]):
         try:
             context.load_verify_locations(authority)

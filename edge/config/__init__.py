@@ -10,14 +10,9 @@ from edge.config.fields import RefusalError, build, setting
 from edge.config.file import read_table
 from edge.config.home_assistant import HomeAssistantSettings
 from edge.config.hub import HubSettings
-from edge.config.links import (
-    ModemSettings,
-    MqttSettings,
-    NotifySettings,
-    SmsSettings,
-    parse_notifiers,
-)
+from edge.config.links import ModemSettings, MqttSettings
 from edge.config.notices import NoticeSettings
+from edge.config.notify import NotifySettings, parse_notifiers
 from edge.config.outputs import (
     STREAM_CHIP,
     STREAM_RATE_HZ,
@@ -79,8 +74,8 @@ class Settings:
         return self.fall.method(), self.steps.method(), self.posture.method()
 
     @property
-    def contacts(self) -> tuple[SmsSettings, ...]:
-        return tuple(each for each in self.notify if isinstance(each, SmsSettings))
+    def contacts(self) -> tuple[NotifySettings, ...]:
+        return tuple(each for each in self.notify if each.needs_modem)
 
     @property
     def uses_modem(self) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from datetime import tzinfo
 from pathlib import Path
 
+from edge.clock import zone_named
 from edge.config.fields import RefusalError, setting
 from edge.errors import InputError
 
@@ -22,10 +23,8 @@ class DeviceSettings:
     timezone: str | None = None
 
     def __post_init__(self) -> None:
-        try:
-            self.zone()
-        except (KeyError, ValueError, OSError):
-            raise RefusalError("timezone", "must be a known zone, like Europe/Madrid") from None
+        if self.timezone is not None and self.zone() is None:
+            raise RefusalError("timezone", "must be a known zone, like Europe/Madrid")
 
     @property
     def who(self) -> str:
@@ -33,11 +32,7 @@ class DeviceSettings:
 
     def zone(self) -> tzinfo | None:
         """None stands for the system's own."""
-        if self.timezone is None:
-            return None
-        from zoneinfo import ZoneInfo
-
-        return ZoneInfo(self.timezone)
+        return zone_named(self.timezone)
 
 
 @dataclass(frozen=True)

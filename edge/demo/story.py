@@ -9,27 +9,27 @@ from pathlib import Path
 
 from drivers.modem import Fix
 from drivers.sim import PacedClock, SyntheticWearer
-from edge.alarm.signals import PARTS, SIGNALS
 from edge.config import Settings
 from edge.config.device import AlarmSettings, DeviceSettings
-from edge.config.links import MqttSettings, SmsSettings
+from edge.config.links import MqttSettings
 from edge.demo.broker import local_broker
 from edge.demo.screen import Screen
 from edge.demo.wifi import Wifi
 from edge.errors import HandrailError
-from edge.links.mqtt import topics
 from edge.links.mqtt.connection import Connection
 from edge.links.mqtt.session import Message, Plan
 from edge.loop import Loop
-from edge.protocol import wording
+from edge.notify.channels.sms import SmsContact
+from edge.protocol import topics, wording
 from edge.service.run import started
+from edge.service.signals import PARTS, SIGNALS
 from edge.service.simulation import Simulation
 
 WALK_S = 14
 ALARM = AlarmSettings(countdown_s=6, fallback_after_s=4)
 CONTACTS = (
-    SmsSettings(name="first contact", phone="+15555550100"),
-    SmsSettings(name="second contact", phone="+15555550101"),
+    SmsContact(name="first contact", phone="+15555550100"),
+    SmsContact(name="second contact", phone="+15555550101"),
 )
 TIME_LIMIT_S = 55
 FRAME_S = 0.05
@@ -75,7 +75,7 @@ class Story:
         yield lambda: self._texts == len(CONTACTS)
         yield self._pause(3)
         say("story", "The first contact texts back: OK")
-        modem.deliver(CONTACTS[0].number, "OK")
+        modem.deliver(CONTACTS[0].address, "OK")
         yield lambda: self._texts > len(CONTACTS)
         yield self._pause(1.5)
         say("story", "Wi-Fi comes back.")
@@ -137,7 +137,7 @@ def tell(loop: Loop) -> None:
         story = Story(loop, folder, mqtt)
         stack.callback(story.screen.close)
         stack.callback(story.wifi.close)
-        plan = Plan(mqtt, "handrail-demo-subscriber", (topics.topic("+", "+"),))
+        plan = Plan(mqtt, "handrail-demo-subscriber", (topics.name_of("+", "+"),))
         subscriber = Connection(plan, lambda _state: None, loop.posting(story.heard))
         subscriber.start()
         service = stack.enter_context(started(story.settings, story.simulation.hardware(), loop))

@@ -7,12 +7,12 @@ from itertools import chain
 
 from edge.clock import ServiceClock
 from edge.config import Settings
-from edge.config.links import WebSettings
 from edge.doctor import hardware, system
 from edge.doctor.facts import Facts, OwnFacts, ServiceFacts
 from edge.doctor.findings import Check, Finding, failed, passed, run_checks, skipped
 from edge.errors import HandrailError
 from edge.lock import sole_use_of
+from edge.notify.channel import Channel
 from edge.service.hardware import Hardware
 from edge.service.inspection import ask_service
 
@@ -92,6 +92,6 @@ def _system_checks(settings: Settings, clock: ServiceClock, store_fault: str | N
         *(
             Check(each.name, SLOW_S, partial(system.notifier, each), system.NOTIFIER_FIX)
             for each in settings.notify
-            if isinstance(each, WebSettings)
+            if isinstance(each, Channel) and not each.needs_modem
         ),
     ]

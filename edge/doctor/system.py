@@ -11,13 +11,13 @@ from pathlib import Path
 
 from edge.clock import ServiceClock, rfc3339
 from edge.config import Settings
-from edge.config.links import MqttSettings, WebSettings, address_of
+from edge.config.links import MqttSettings, address_of
 from edge.doctor.findings import Finding, failed, passed, skipped
-from edge.links import notifiers
-from edge.links.message import DeliveryError
+from edge.errors import DeliveryError
 from edge.links.mqtt.connection import Connection, LinkState
 from edge.links.mqtt.session import Plan
 from edge.links.route import Route
+from edge.notify.channel import Channel, Transport
 
 MIN_FREE_MB = 50
 BROKER_FIX = "check Wi-Fi, [mqtt] host and port, and that the broker is running"
@@ -87,9 +87,9 @@ def _connect_to_broker(settings: MqttSettings) -> Finding:
     return failed("broker", f"{address}: {problem}", fix)
 
 
-def notifier(settings: WebSettings) -> Iterator[Finding]:
+def notifier(settings: Channel) -> Iterator[Finding]:
     try:
-        notifiers.probe(settings, Route())
+        settings.check(Transport(Route()))
     except DeliveryError as error:
         yield failed(settings.name, str(error), NOTIFIER_FIX)
     else:

@@ -1,247 +1,289 @@
-"""When the hub calls for help, and when it stops.
-
-An unanswered alarm always has a time at which the hub next looks at it. It ends only when a person
-answers, the wearer cancels, or the wearable shows that it has moved on to another alarm.
-"""
+"""The hub's side of each alarm: the tracker says how it stands, the escalation whom to call."""
 
 import logging
+from functools import partial
 
-from edge.alarm.state import Kind, Note, Outcome, Phase
-from edge.clock import ServiceClock
+from edge.alarm.escalation import Action, CallRecord, Escalation, Send, falls_remark
+from edge.alarm.tracker import ENDED, UNNAMED, Incident
 from edge.config import Settings
-from edge.hub.dispatch import CATCH_UP_S, About, Dispatch, Letter
-from edge.hub.history.database import ENDED
+from edge.hub.device_faults import ID_CLASH, on_hub_clock
 from edge.hub.history.recorder import Recorder
-from edge.hub.payloads import NO_ID, Status
 from edge.hub.roster import Roster
-from edge.hub.wearable import Case, Wearable
+from edge.hub.wearable import HubCalls, WatchedWearable
+from edge.loop import Loop, Timer
+from edge.notify.dispatcher import Dispatcher, SendResult
+from edge.notify.message import DeviceRef, Notification
+from edge.protocol.terms import Call, Calls, CallState, HubAlarm, Kind, Outcome, Phase
+from edge.protocol.topics import AlarmStatus
 
 log = logging.getLogger(__name__)
 
+# Time for the broker to say, after a restart, what has been answered meanwhile.
+CATCH_UP_S = 2
 # How late the end of a countdown may be before the wearable is taken to have vanished.
 COUNTDOWN_SLACK_S = 5
-REMEMBERED_IDS = 8
+RATE_LIMITED_RETRY_S = 1
 
 
-class Alarms:
+def subject_of(device: str, instance: str | None) -> str:
+    """Of a wearable's alarms in the notification queue."""
+    return f"{device}/alarm/{instance or ''}"
+
+
+class HubAlarms:
+    """Every alarm that the hub knows of. Each unanswered one always has a timer running."""
+
     def __init__(
         self,
-        clock: ServiceClock,
+        loop: Loop,
         settings: Settings,
         roster: Roster,
-        dispatch: Dispatch,
+        dispatcher: Dispatcher,
         history: Recorder,
+        *,
+        same_boot: bool,
     ) -> None:
-        self._clock = clock
+        self._loop = loop
+        self._clock = loop.clock
         self._timing = settings.alarm
-        wait_s = settings.hub.escalate_after_s
-        self._own_turn_s = settings.alarm.escalate_after_s if wait_s is None else wait_s
-        self._countdown_s = settings.alarm.countdown_s + COUNTDOWN_SLACK_S
+        hold_s = settings.hub.escalate_after_s
+        self._hold_s = settings.alarm.escalate_after_s if hold_s is None else hold_s
         self._roster = roster
-        self._dispatch = dispatch
+        self._dispatcher = dispatcher
         self._history = history
-        self._due: dict[str, float] = {}
-        dispatch.on_try, dispatch.on_delivered = self._tried, self._reached
-        roster.on_forget.append(self._forget)
-        for wearable in roster.wearables.values():
-            if (case := wearable.case) and case.due is not None:
-                # The wall clock may have jumped, but cannot lengthen the wait.
-                left_s = min(case.due - clock.wall(), self._longest_wait_s(case))
-                self._due[wearable.id] = clock.monotonic() + max(CATCH_UP_S, left_s)
-
-    @property
-    def any_unanswered(self) -> bool:
-        return bool(self._due)
-
-    def tick(self) -> None:
+        self._timers: dict[str, Timer] = {}
+        self._unanswered: set[str] = set()
+        dispatcher.on_result.append(self._sent)
+        roster.on_forget.append(self.drop)
         now = self._clock.monotonic()
-        for device in [device for device, due in self._due.items() if due <= now]:
-            wearable = self._roster.wearables[device]
-            assert wearable.case
-            quiet_s = now - wearable.heard
-            if wearable.case.raised is None and quiet_s < self._countdown_s:
-                self._due[device] = wearable.heard + self._countdown_s
-            else:
-                self._call(wearable, wearable.case)
+        for wearable in filter(lambda each: each.incidents, roster.wearables.values()):
+            for calls in wearable.calls.values():
+                calls.opened_at = min(calls.opened_at, now)
+                if calls.record:
+                    self._escalation(calls.record).resume(now, same_boot=same_boot)
+            roster.save(wearable)
+            self._wake(wearable, now + CATCH_UP_S)
 
-    def update(self, wearable: Wearable, status: Status, *, stored: bool) -> None:
+    def update(self, wearable: WatchedWearable, status: AlarmStatus, *, stored: bool) -> None:
         """Take in a message on `alarm`. It may be a copy, or the late record of an earlier one."""
-        case = wearable.case
-        # Idle with no id and no time is a wearable that has lost its memory, not a cancellation.
-        if status.id is None and not status.is_open and not (case and status.time):
-            return
-        alarm_id = status.id or (case.id if case else NO_ID)
-        if alarm_id in wearable.closed and not (case and case.id == alarm_id):
-            if not stored:
-                self._history.status(wearable.id, alarm_id, status)
-            return
-        self._history.status(wearable.id, alarm_id, status)
-        if case and case.id == alarm_id:
-            self._advance(wearable, case, status)
-        else:
-            if case and (status.is_open or stored):
-                self._supersede(wearable, case, status)
-            if status.is_open:
-                self._open(wearable, alarm_id, status, stored)
-            else:
-                self._remember(wearable, alarm_id)
-        self._roster.save(wearable)
+        wall, tracker = self._clock.wall(), wearable.tracker
+        status, is_old = on_hub_clock(wearable, status, wall), status.id in tracker.closed
+        changed = tracker.update(status, wall, stored=stored)
+        current = next((each for each in changed if status.id in (each.id, None)), None)
+        if current or (status.id and not (is_old and stored) and not tracker.find(status.id)):
+            self._history.status(wearable.id, current.id if current else str(status.id), status)
+        for incident in changed:
+            wearable.calls.setdefault(incident.id, HubCalls(self._clock.monotonic()))
+            if incident.outcome:
+                self._history.alarm(wearable.id, incident.id, outcome=incident.outcome)
+                wearable.ending.append(incident)
+        if current:
+            self._hear(wearable, current, status, stored)
+        if changed or (status.id and not is_old):
+            self.advance(wearable)
 
-    def left_to_hub(self, wearable: Wearable) -> None:
-        """The wearable has vanished, or lost its notifiers: an alarm of its cannot wait."""
-        case = wearable.case
-        if case and case.is_unanswered and not case.rounds and (wearable.is_gone or case.raised):
-            self._call(wearable, case)
-
-    def answer(self, wearable: Wearable, by: str, already_knows: str | None = None) -> None:
-        """A person has answered through the hub."""
-        case, now = wearable.case, self._clock.wall()
-        assert case
-        assert case.raised
+    def answer(
+        self, wearable: WatchedWearable, incident: Incident, by: str, via: str | None = None
+    ) -> None:
+        """A person has answered through the hub, if by a reply then `via` that channel."""
+        calls, wall = wearable.calls[incident.id], self._clock.wall()
+        incident.answered_by = by
         self._history.alarm(
             wearable.id,
-            case.id,
-            acknowledged=now,
+            incident.id,
+            acknowledged=wall,
             acknowledged_by=by,
             outcome=Outcome.ACKNOWLEDGED.value,
-            response_s=now - case.raised,
+            response_s=wall - (calls.raised or wall),
         )
-        self._stand_down(wearable, case, by, already_knows)
+        if calls.record:
+            actions = self._escalation(calls.record).end(
+                Kind.ANSWERED, self._clock.monotonic(), via
+            )
+            self._carry_out(wearable, incident, actions)
+        self.advance(wearable)
 
-    def _open(self, wearable: Wearable, alarm_id: str, status: Status, stored: bool) -> None:
-        # An earlier alarm's all-clear must not arrive after this one.
-        for earlier in wearable.closed:
-            self._dispatch.withdraw(_subject(wearable, earlier), unless=Kind.ALARM)
-        now = self._clock.wall()
-        case = Case(alarm_id, status.cause or "unknown", status.started or now, Phase.COUNTDOWN)
-        wearable.case = case
-        if stored and status.raised and 0 < now - status.raised < 86400:
-            case.raised = status.raised
-        self._wait(wearable, case, self._countdown_s)
-        self._advance(wearable, case, status)
-        if wearable.is_gone:
-            self.left_to_hub(wearable)
+    def may_answer(
+        self, wearable: WatchedWearable, incident: Incident, channel: str, sent: float | None
+    ) -> bool:
+        record = wearable.calls[incident.id].record
+        if record is None or not incident.is_unanswered:
+            return False
+        escalation = self._escalation(record)
+        return escalation.may_answer(channel, sent, incident.started, self._clock.wall())
 
-    def _advance(self, wearable: Wearable, case: Case, status: Status) -> None:
-        if status.phase is Phase.RAISED and case.phase is Phase.COUNTDOWN:
-            case.phase = Phase.RAISED
-            case.raised = case.raised or self._clock.wall()
-            if not case.rounds and case.is_unanswered:
-                self._raised(wearable, case)
-        elif status.phase is Phase.ACKNOWLEDGED:
-            case.phase = Phase.ACKNOWLEDGED
-            self._stand_down(wearable, case, status.acknowledged_by or "a carer")
-        elif status.phase is Phase.IDLE:
-            self._end(wearable, case, status.last_outcome, status.acknowledged_by)
+    def name_in(self, wearable: WatchedWearable, incident: Incident) -> str:
+        """The name given at enrolment stands, so that no wearable can pass for another."""
+        is_fixed = self._roster.enrolled.get(wearable.id) and ID_CLASH not in wearable.faults
+        return wearable.who if is_fixed else incident.name or wearable.who
 
-    def _raised(self, wearable: Wearable, case: Case) -> None:
-        assert case.raised
-        left_s = min(self._own_turn_s, case.raised + self._own_turn_s - self._clock.wall())
-        if wearable.can_notify and not wearable.is_gone and left_s > 0:
-            self._wait(wearable, case, left_s)
-        else:
-            self._call(wearable, case)
+    def reports(self, wearable: WatchedWearable) -> tuple[HubAlarm, ...]:
+        def report(incident: Incident) -> HubAlarm:
+            record = wearable.calls[incident.id].record
+            calls = self._escalation(record).calls() if record else None
+            return HubAlarm(
+                incident.id, incident.cause, incident.started, incident.answered_by, calls
+            )
 
-    def _call(self, wearable: Wearable, case: Case) -> None:
-        trusted = self._roster.trusts(wearable)
-        if case.raised is None:
-            case.raised = self._clock.wall()
-        if not case.rounds:
-            if not wearable.alarms.spend(self._clock.monotonic()):
-                self._wait(wearable, case, 1)
-                return
-            self._history.alarm(wearable.id, case.id, raised=case.raised, hub=self._clock.wall())
-        if trusted:
-            log.warning("calling for help for %s (alarm %s)", wearable.id, case.id)
-        # Until someone has been tried, it is still the first call.
-        note = Note(Kind.ALARM, case.record(), case.rounds * bool(case.tried), _why(wearable, case))
-        self._owe(wearable, note, self._dispatch.channels)
-        case.rounds += 1
-        self._wait(wearable, case, self._longest_wait_s(case))
+        raised = (each for each in wearable.tracker.incidents if wearable.calls[each.id].raised)
+        return tuple(report(each) for each in raised if each.id != UNNAMED)
 
-    def _longest_wait_s(self, case: Case) -> float:
-        if not case.rounds:
-            return self._countdown_s if case.raised is None else self._own_turn_s
-        pause = self._timing.escalate_after_s * (1 << min(case.rounds - 1, 20))
-        return min(pause, self._timing.repeat_max_s)
-
-    def _wait(self, wearable: Wearable, case: Case, seconds: float) -> None:
-        self._due[wearable.id] = self._clock.monotonic() + seconds
-        case.due = self._clock.wall() + seconds
+    def advance(self, wearable: WatchedWearable) -> None:
+        """Do what is due, or what has become so."""
+        times = [self._advance(wearable, each) for each in wearable.incidents]
+        self._wake(wearable, min((each for each in times if each is not None), default=None))
         self._roster.save(wearable)
 
-    def _stand_down(
-        self, wearable: Wearable, case: Case, by: str, already_knows: str | None = None
+    def lost_its_notifiers(self, wearable: WatchedWearable) -> None:
+        """There is no more reason to wait for a wearable that has reached nobody."""
+        for calls in wearable.calls.values():
+            if calls.record and not calls.record.is_confirmed:
+                self._escalation(calls.record).join()
+        self.advance(wearable)
+
+    def drop(self, wearable: WatchedWearable) -> None:
+        """Call no more for a wearable that is no longer watched under this id."""
+        for instance in {None, wearable.instance, *(each.instance for each in wearable.incidents)}:
+            self._dispatcher.withdraw(subject_of(wearable.id, instance))
+        for kept in (wearable.ending, wearable.tracker.incidents, wearable.calls):
+            kept.clear()
+        self._wake(wearable, None)
+
+    def _escalation(self, record: CallRecord) -> Escalation:
+        return Escalation(record, self._dispatcher.refs, self._timing, is_hub=True)
+
+    def _wake(self, wearable: WatchedWearable, due: float | None) -> None:
+        device = wearable.id
+        if timer := self._timers.pop(device, None):
+            timer.cancel()
+        if due is not None:
+            self._timers[device] = Timer(self._loop, partial(self.advance, wearable))
+            self._timers[device].at(due)
+        is_unanswered = any(each.is_unanswered for each in wearable.incidents)
+        (self._unanswered.add if is_unanswered else self._unanswered.discard)(device)
+        self._dispatcher.set_alarm_under_way(bool(self._unanswered))
+
+    def _hear(
+        self, wearable: WatchedWearable, incident: Incident, status: AlarmStatus, stored: bool
     ) -> None:
-        if case.is_unanswered:
-            case.answered_by = by
-            self._stop(wearable, case, Kind.ANSWERED, already_knows)
+        calls, now, wall = wearable.calls[incident.id], self._clock.monotonic(), self._clock.wall()
+        incident.name = incident.name or wearable.name
+        if incident.phase is Phase.RAISED and calls.raised is None:
+            is_late = stored or (status.calls and status.calls.round)
+            calls.raised = min(wall, status.raised or status.time or wall) if is_late else wall
+        if status.state is Phase.COUNTDOWN:
+            return
+        self._start_if_raised(wearable, incident, calls)
+        if calls.record:
+            escalation = self._escalation(calls.record)
+            escalation.hear(status.calls or self._assumed_calls(wearable, status), now)
+            if escalation.is_behind and wearable.contact.alarms.spend(now):
+                escalation.catch_up(now)
 
-    def _end(self, wearable: Wearable, case: Case, outcome: Outcome | None, by: str | None) -> None:
-        if outcome is Outcome.ACKNOWLEDGED:
-            self._stand_down(wearable, case, by or "a carer")
-        elif outcome or case.is_unanswered:
-            self._history.alarm(wearable.id, case.id, outcome=(outcome or Outcome.CANCELLED).value)
-            self._stop(wearable, case, Kind.ALL_CLEAR)
-        self._close(wearable, case)
+    def _assumed_calls(self, wearable: WatchedWearable, status: AlarmStatus) -> Calls:
+        """A wearable that publishes no calls is given `fallback_after_s`, if it has a notifier."""
+        state = CallState.SENDING if wearable.can_notify else None
+        own = Call("its notifiers", "", state, reached=bool(status.reached))
+        return Calls(wait_s=self._timing.fallback_after_s, channels=(own,))
 
-    def _supersede(self, wearable: Wearable, case: Case, later: Status) -> None:
-        """Its end was missed. While a later alarm is under way, that one says how it went."""
-        outcome = None if later.phase is Phase.IDLE else later.last_outcome
-        self._history.alarm(wearable.id, case.id, outcome=str(outcome or ENDED))
-        self._close(wearable, case)
+    def _start_if_raised(
+        self, wearable: WatchedWearable, incident: Incident, calls: HubCalls
+    ) -> None:
+        now = self._clock.monotonic()
+        if calls.record or calls.raised is None or not incident.is_unanswered:
+            return
+        if wearable.contact.alarms.spend(now):
+            calls.record = CallRecord()
+            is_calling = incident.phase is Phase.RAISED
+            left_s = min(self._hold_s, calls.raised + self._hold_s - self._clock.wall())
+            actions = self._escalation(calls.record).start(now, left_s if is_calling else None)
+            self._carry_out(wearable, incident, actions)
 
-    def _stop(self, wearable: Wearable, case: Case, kind: Kind, but: str | None = None) -> None:
-        case.due = None
-        self._due.pop(wearable.id, None)
-        self._dispatch.withdraw(_subject(wearable, case.id))
-        self._owe(wearable, Note(kind, case.record()), [c for c in case.tried if c != but])
-        self._roster.save(wearable)
+    def _advance(self, wearable: WatchedWearable, incident: Incident) -> float | None:
+        """Returns when this incident next needs attention."""
+        calls, now = wearable.calls[incident.id], self._clock.monotonic()
+        if incident.is_unanswered and calls.raised is None:
+            wait_s = self._timing.countdown_s + COUNTDOWN_SLACK_S
+            overdue_at = max(calls.opened_at, wearable.contact.heard) + wait_s
+            if now < overdue_at and not wearable.is_gone:
+                return overdue_at
+            calls.raised = self._clock.wall()
+        self._start_if_raised(wearable, incident, calls)
+        if calls.record is None:
+            self._discard_if_over(wearable, incident)
+            return now + RATE_LIMITED_RETRY_S if incident.is_unanswered else None
+        escalation, kind = self._escalation(calls.record), _kind_of(incident)
+        if kind is not calls.record.kind:
+            actions = escalation.end(kind or Kind.ALL_CLEAR, now)
+            self._carry_out(wearable, incident, actions)
+        if kind is None:
+            self._discard_if_over(wearable, incident)
+            return None
+        is_unattended = wearable.is_gone or incident.is_forgotten
+        if falls_remark(incident.cause, incident.falls):
+            escalation.join()
+        actions = escalation.advance(now, self._dispatcher.monitor, peer_is_gone=is_unattended)
+        self._carry_out(wearable, incident, actions)
+        if escalation.is_finished:
+            self._discard_if_over(wearable, incident)
+            return None
+        return escalation.next_due
 
-    def _close(self, wearable: Wearable, case: Case) -> None:
-        wearable.case = None
-        self._due.pop(wearable.id, None)
-        self._remember(wearable, case.id)
+    def _discard_if_over(self, wearable: WatchedWearable, incident: Incident) -> None:
+        if incident.outcome:
+            wearable.ending.remove(incident)
+            del wearable.calls[incident.id]
 
-    def _remember(self, wearable: Wearable, alarm_id: str) -> None:
-        if alarm_id != NO_ID:
-            wearable.closed.append(alarm_id)
-        if len(wearable.closed) > REMEMBERED_IDS:
-            self._dispatch.withdraw(_subject(wearable, wearable.closed.pop(0)))
+    def _carry_out(
+        self, wearable: WatchedWearable, incident: Incident, actions: list[Action]
+    ) -> None:
+        subject = subject_of(wearable.id, incident.instance)
+        if any(isinstance(each, Send) and each.kind is Kind.ALARM for each in actions):
+            log.warning("calling for help for %s (alarm %s)", wearable.id, incident.id)
+            raised, wall = wearable.calls[incident.id].raised, self._clock.wall()
+            self._history.alarm(wearable.id, incident.id, raised=raised, hub=wall)
 
-    def _owe(self, wearable: Wearable, note: Note, channels: list[str]) -> None:
-        roster = self._roster
-        about = About(wearable.id, wearable.who, roster.trusts(wearable), roster.rank(wearable))
-        self._dispatch.owe(_subject(wearable, note.alarm.id), about, note, channels)
+        def compose(send: Send) -> Notification:
+            return Notification(
+                send.kind,
+                DeviceRef(wearable.id, self.name_in(wearable, incident), wearable.timezone),
+                subject,
+                incident.id,
+                incident.cause,
+                incident.started,
+                _remarks(wearable, incident) if send.kind is Kind.ALARM else "",
+                send.repeat,
+                incident.answered_by,
+            )
 
-    def _forget(self, wearable: Wearable) -> None:
-        self._due.pop(wearable.id, None)
-        for alarm_id in [*wearable.closed, wearable.case.id if wearable.case else NO_ID]:
-            self._dispatch.withdraw(_subject(wearable, alarm_id))
+        self._dispatcher.carry_out(actions, subject, compose)
 
-    def _case_of(self, letter: Letter) -> Case | None:
-        wearable, note = self._roster.wearables.get(letter.about.device), letter.delivery.note
-        case = wearable.case if wearable else None
-        return case if case and note.kind is Kind.ALARM and note.alarm.id == case.id else None
-
-    def _tried(self, letter: Letter) -> None:
-        if (case := self._case_of(letter)) and letter.delivery.channel not in case.tried:
-            case.tried.append(letter.delivery.channel)
-            self._roster.save(self._roster.wearables[letter.about.device])
-
-    def _reached(self, letter: Letter) -> None:
-        if case := self._case_of(letter):
-            case.reached.setdefault(letter.delivery.channel, self._clock.wall())
-            self._roster.save(self._roster.wearables[letter.about.device])
-
-
-def _subject(wearable: Wearable, alarm_id: str) -> str:
-    return f"{wearable.id}/alarm/{alarm_id}"
+    def _sent(self, sent: SendResult) -> None:
+        about = sent.notification
+        wearable = self._roster.wearables.get(about.device.id)
+        if wearable and (calls := wearable.calls.get(about.id)) and calls.record:
+            delivered, wall = sent.problem is None, self._clock.wall()
+            self._escalation(calls.record).record_result(sent.channel, about.kind, delivered, wall)
+            self.advance(wearable)
 
 
-def _why(wearable: Wearable, case: Case) -> str:
-    if case.phase is Phase.COUNTDOWN:
-        return "The wearable went silent during its countdown."
-    if wearable.is_gone:
-        return "The wearable has gone silent since."
-    return "Nobody has answered the wearable's own calls." if wearable.can_notify else ""
+def _kind_of(incident: Incident) -> Kind | None:
+    """What carers are to be told of it now. None if it is over, and it is not known how."""
+    if incident.outcome in (Outcome.CANCELLED, Outcome.RECOVERED):
+        return Kind.ALL_CLEAR
+    if incident.answered_by:
+        return Kind.ANSWERED
+    return None if incident.outcome == ENDED else Kind.ALARM
+
+
+def _remarks(wearable: WatchedWearable, incident: Incident) -> str:
+    record = wearable.calls[incident.id].record
+    if incident.phase is Phase.COUNTDOWN:
+        why = "The wearable went silent during its countdown."
+    elif wearable.is_gone:
+        why = "The wearable has gone silent since."
+    elif record and record.peer and record.peer.reached:
+        why = "Nobody has answered the wearable's own calls."
+    else:
+        why = ""
+    return f"{falls_remark(incident.cause, incident.falls)} {why}".strip()

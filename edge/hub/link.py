@@ -6,7 +6,7 @@ from collections.abc import Callable
 from edge.config.links import MqttSettings
 from edge.hub.floods import FloodGuard
 from edge.hub.inbox import Inbox, Receive
-from edge.links.mqtt.connection import Connection, LinkState
+from edge.links.mqtt.connection import Connect, Connection, LinkState
 from edge.links.mqtt.session import Done, Message, Plan, Receipt
 from edge.loop import Loop
 from edge.protocol.topics import PROBE, TOPICS, Command, Subscription, name_of
@@ -15,8 +15,6 @@ log = logging.getLogger(__name__)
 
 KEEP_S = 7 * 86400
 REREAD_S = 60
-
-Connect = Callable[[Plan, Callable[[LinkState], object], Callable[[Message], object]], Connection]
 
 
 def _leaves(kind: Subscription) -> list[str]:
@@ -92,6 +90,10 @@ class HubLink:
     ) -> None:
         message = Message(name_of(device, leaf), payload, retained)
         self._live.publish(message, self._loop.posting(done))
+
+    def clear(self, names: list[str]) -> None:
+        for name in names:
+            self._live.publish(Message(name, b"", retained=True))
 
     def has_news_of(self, device: str) -> bool:
         """Whether this wearable may have said something that `receive` has not had."""

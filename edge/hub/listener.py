@@ -1,177 +1,145 @@
-"""Takes each wearable's messages from the inbox, and tells the part that they concern."""
+"""Reads each wearable's messages, and tells the part of the hub that they concern."""
 
 import logging
-import uuid
-from collections.abc import Callable
 from datetime import datetime
-from typing import NamedTuple
 
-from edge.alarm.state import Alarm, Kind, Note
 from edge.config import Settings
-from edge.hub import payloads
-from edge.hub.alarms import Alarms
-from edge.hub.allowance import Allowance
+from edge.hub.alarms import HubAlarms
 from edge.hub.answers import Answers
+from edge.hub.device_faults import ID_CLASH, clock_correction, faults_shown_by
 from edge.hub.history.recorder import Recorder
-from edge.hub.notices import Notices
-from edge.hub.payloads import Fields
-from edge.hub.presence import Presence
+from edge.hub.notices import HubNotices
+from edge.hub.presence import PresenceWatch
+from edge.hub.relayed_tests import RelayedTests
 from edge.hub.roster import Roster
-from edge.hub.wearable import Wearable
-from edge.links.mqtt import topics
+from edge.hub.wearable import WatchedWearable
 from edge.loop import Loop
-from edge.protocol.codec import MAX_PAYLOAD_BYTES
+from edge.notify.notices import fault_text
+from edge.protocol import topics
+from edge.protocol.terms import Kind
 from edge.protocol.topics import TOPICS, Subscription
+from edge.runtime.rate_limit import TokenBucket
 
 log = logging.getLogger(__name__)
 
-MAX_PEAK_G = 1000
+_NOT_NOTIFIERS = ("mqtt", "modem", "lte", "serial", "stream")
 
 
-class Arrival(NamedTuple):
-    leaf: str
-    payload: bytes
-    retained: bool
-
-
-def _decode(arrival: Arrival) -> Fields:
-    if arrival.leaf != "availability":
-        fields = topics.decode(arrival.payload, MAX_PAYLOAD_BYTES)
-        return {"status": payloads.status(fields)} if arrival.leaf == "alarm" else fields
-    if arrival.payload not in (topics.ONLINE.encode(), topics.OFFLINE.encode()):
-        raise ValueError("it is neither online nor offline")
-    return {"online": arrival.payload == topics.ONLINE.encode()}
+def _can_notify(health: topics.HealthReport) -> bool:
+    """Whether the wearable has a notifier of its own that is not known to be failing."""
+    links = health.links.items()
+    return any(link.get("ok") is not False for name, link in links if name not in _NOT_NOTIFIERS)
 
 
 class Listener:
+    """`receive` takes every message that the hub hears."""
+
     def __init__(
         self,
         loop: Loop,
         settings: Settings,
         roster: Roster,
-        presence: Presence,
-        alarms: Alarms,
+        presence: PresenceWatch,
+        alarms: HubAlarms,
         answers: Answers,
-        notices: Notices,
+        notices: HubNotices,
+        tests: RelayedTests,
         history: Recorder,
     ) -> None:
         self._clock = loop.clock
+        self._settings = settings
         self._zone = settings.device.zone()
-        self._silent_after_s = settings.hub.silent_after_s
         self._roster = roster
         self._presence = presence
         self._alarms = alarms
         self._answers = answers
         self._notices = notices
+        self._tests = tests
         self._history = history
-        self._complaints = Allowance(10, 60)
-        self._handlers: dict[str, Callable[[Wearable, Fields, bool], None]] = {
-            "availability": self._availability,
-            "health": self._health,
-            "alarm": self._alarm,
-            "fall": self._fall,
-            "steps": self._steps,
-            "day": self._day,
-            "notice": self._notice,
-        }
+        self._complaints = TokenBucket(10, 60)
 
-    def receive(self, device: str, leaf: str, payload: bytes, retained: bool) -> None:
-        if leaf != "command":
-            self._take_in(device, Arrival(leaf, payload, retained))
-        elif wearable := self._roster.wearables.get(device):
-            self._answers.commanded(wearable, payload, retained)
-
-    def _take_in(self, device: str, arrival: Arrival) -> None:
+    def receive(self, device: str, leaf: str, content: bytes, stored: bool) -> None:
+        wearable = self._roster.wearables.get(device)
+        if leaf == topics.Command.LEAF:
+            if wearable:
+                self._answers.commanded(wearable, content, stored)
+            return
         try:
-            fields = _decode(arrival)
+            payload = TOPICS[leaf].payload.decode(content)
         except ValueError as error:
-            self._complain("ignored a message on %s: %s", topics.topic(device, arrival.leaf), error)
+            self._complain("ignored a message on %s: %s", topics.name_of(device, leaf), error)
             return
-        wearable = self._roster.wearables.get(device) or self._newcomer(device, arrival, fields)
-        if wearable is None:
-            return
-        self._note_stop(wearable, arrival, fields)
-        is_will = arrival.leaf == "availability" and not fields["online"]
-        is_kept = TOPICS[arrival.leaf].hub is Subscription.KEPT
-        is_live = not (arrival.retained or is_will or is_kept)
+        if isinstance(payload, topics.NoticeReport) and payload.type is Kind.TEST:
+            # `handrail test` can be run anywhere, so it does not show that a wearable exists.
+            if not stored:
+                self._tests.run(wearable or WatchedWearable(device, payload.name), payload)
+        elif wearable or self._roster.admits(device):
+            self._take_in(wearable or self._roster.add(device), payload, stored)
+
+    def _take_in(self, wearable: WatchedWearable, payload: topics.Payload, stored: bool) -> None:
+        is_will = payload == topics.Availability(online=False)
+        is_live = not (stored or is_will or TOPICS[payload.LEAF].hub is Subscription.KEPT)
+        self._presence.heard(wearable, payload, is_live=is_live)
+        match payload:
+            case topics.AlarmStatus():
+                wearable.timezone = payload.timezone or wearable.timezone
+                self._alarms.update(wearable, payload, stored=stored)
+            case topics.HealthReport():
+                self._health(wearable, payload, is_live)
+            case topics.FallReport():
+                self._fall(wearable, payload)
+            case topics.StepCount(today=int(steps)) if payload.date or not stored:
+                today = datetime.fromtimestamp(self._clock.wall(), self._zone).date()
+                self._history.steps(wearable.id, payload.date or str(today), steps)
+            case topics.DayTotal(str(date), int(steps)):
+                self._history.steps(wearable.id, date, steps)
+            case topics.NoticeReport() if not stored:
+                self._notices.heard(wearable, payload)
+        if is_live or isinstance(payload, topics.AlarmStatus):
+            self._answers.pass_on(wearable, at_once=isinstance(payload, topics.Availability))
+
+    def _health(
+        self, wearable: WatchedWearable, health: topics.HealthReport, is_live: bool
+    ) -> None:
+        def summary() -> tuple[object, ...]:
+            w = wearable
+            return w.name, w.timezone, w.instance, w.can_notify, w.clock_error_s, w.faults
+
+        before, could_notify = summary(), wearable.can_notify
+        if not self._roster.enrolled.get(wearable.id):
+            wearable.name = health.name or wearable.name
+        wearable.timezone, wearable.instance = health.timezone, health.instance
+        wearable.can_notify = _can_notify(health)
         if is_live:
-            self._presence.alive(wearable)
-        if handler := self._handlers.get(arrival.leaf):
-            handler(wearable, fields, arrival.retained)
-        if is_live or arrival.leaf == "alarm":
-            self._answers.pass_on(wearable, just_back=arrival.leaf == "availability")
-
-    def _newcomer(self, device: str, arrival: Arrival, fields: Fields) -> Wearable | None:
-        # `handrail test` can be run on any computer, so it does not show that a wearable exists.
-        if arrival.leaf == "notice" and fields.get("type") == Kind.TEST:
-            return self._roster.visitor(device)
-        urgent = arrival.leaf == "alarm" and fields["status"].is_open
-        return self._roster.admit(device, urgent=urgent)
-
-    def _note_stop(self, wearable: Wearable, arrival: Arrival, fields: Fields) -> None:
-        if arrival.leaf == "health":
-            stopped = payloads.text(fields.get("stopped"))
-        elif arrival.leaf == "availability" and fields["online"]:
-            stopped = None
-        else:
-            return
-        if stopped != wearable.stopped:
-            wearable.stopped = stopped
+            self._find_faults(wearable, health)
+            self._presence.note_former_id(wearable, health)
+        if could_notify and not wearable.can_notify:
+            self._notices.lost_its_notifiers(wearable)
+            self._alarms.lost_its_notifiers(wearable)
+        if summary() != before:
             self._roster.save(wearable)
+        if (health.heartbeat_s or 0) >= self._settings.hub.silent_after_s:
+            self._complain("%s has a heartbeat_s that is not below silent_after_s", wearable.id)
+
+    def _find_faults(self, wearable: WatchedWearable, health: topics.HealthReport) -> None:
+        before, settle_s = wearable.faults, self._settings.notices.fault_after_s
+        faults = wearable.faults = faults_shown_by(wearable, health, self._clock, settle_s)
+        for part in sorted(faults.keys() ^ before.keys()):
+            # A wearable that gives its instance notices a clash, and tells of it, by itself.
+            if part != ID_CLASH or health.instance is None:
+                self._notices.of_fault(wearable, part, fault_text(part, faults.get(part)))
+
+    def _fall(self, wearable: WatchedWearable, fall: topics.FallReport) -> None:
+        wall = self._clock.wall()
+        time = fall.time or wall
+        self._history.fall(
+            wearable.id,
+            fall.id or str(time),
+            time=time + clock_correction(wearable, time, wall, wall),
+            peak_g=fall.peak_g,
+            method=fall.method,
+        )
 
     def _complain(self, message: str, *args: object) -> None:
         if self._complaints.spend(self._clock.monotonic()):
             log.warning(message, *args)
-
-    def _availability(self, wearable: Wearable, fields: Fields, stored: bool) -> None:
-        if not fields["online"]:
-            self._presence.went_offline(wearable)
-        elif stored:
-            wearable.offline = False
-
-    def _health(self, wearable: Wearable, fields: Fields, _stored: bool) -> None:
-        before = wearable.name, wearable.can_notify
-        self._roster.take_name(wearable, payloads.text(fields.get("name")))
-        wearable.can_notify = payloads.can_notify(fields)
-        if (wearable.name, wearable.can_notify) != before:
-            self._roster.save(wearable)
-            if not wearable.can_notify:
-                self._alarms.left_to_hub(wearable)
-        if (payloads.number(fields.get("heartbeat_s"), 1e6) or 0) >= self._silent_after_s:
-            self._complain("%s has a heartbeat_s that is not below silent_after_s", wearable.id)
-
-    def _alarm(self, wearable: Wearable, fields: Fields, stored: bool) -> None:
-        self._alarms.update(wearable, fields["status"], stored=stored)
-
-    def _fall(self, wearable: Wearable, fields: Fields, _stored: bool) -> None:
-        time = payloads.moment(fields.get("time")) or self._clock.wall()
-        self._history.fall(
-            wearable.id,
-            payloads.text(fields.get("id")) or str(time),
-            time=time,
-            peak_g=payloads.number(fields.get("peak_g"), MAX_PEAK_G),
-            method=payloads.text(fields.get("method")),
-        )
-
-    def _steps(self, wearable: Wearable, fields: Fields, stored: bool) -> None:
-        if "date" not in fields and not stored:
-            fields["date"] = str(datetime.fromtimestamp(self._clock.wall(), self._zone).date())
-        self._day(wearable, {"date": fields.get("date"), "steps": fields.get("today")}, stored)
-
-    def _day(self, wearable: Wearable, fields: Fields, _stored: bool) -> None:
-        day = payloads.day(fields.get("date"))
-        steps = payloads.number(fields.get("steps"), payloads.MAX_STEPS)
-        if day and steps is not None:
-            self._history.steps(wearable.id, day, int(steps))
-
-    def _notice(self, wearable: Wearable, fields: Fields, stored: bool) -> None:
-        text, notice_id = payloads.notice_text(fields), payloads.text(fields.get("id"))
-        is_copy = notice_id is not None and notice_id == wearable.last_notice
-        if stored or not text or is_copy or fields.get("notified", wearable.can_notify) is True:
-            return
-        wearable.last_notice = notice_id
-        kind = Kind.TEST if fields.get("type") == Kind.TEST else Kind.NOTICE
-        cause = payloads.text(fields.get("cause")) or "notice"
-        time = payloads.moment(fields.get("time")) or self._clock.wall()
-        about = Alarm(notice_id or str(uuid.uuid4()), cause, time)
-        self._notices.pass_on(wearable, Note(kind, about, text=text))

@@ -1,112 +1,120 @@
-"""News that is not an alarm. When there is too much of it, carers get a digest."""
+"""The hub's notices: of itself, of a wearable, and those that a wearable left untold."""
 
 import logging
-import uuid
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import partial
+import re
+from collections.abc import Container
+from dataclasses import replace
 
-from edge.alarm.state import Alarm, Kind, Note
 from edge.config.device import DAY_S
-from edge.hub.allowance import Allowance
-from edge.hub.dispatch import About, Dispatch
+from edge.hub.device_faults import clock_correction
 from edge.hub.roster import Roster
-from edge.hub.wearable import Wearable
-from edge.loop import Loop, Timer
-from edge.shapes import rebuild
+from edge.hub.wearable import WatchedWearable
+from edge.loop import Loop
+from edge.notify.digest import DIGEST_EVERY_S, Digest
+from edge.notify.dispatcher import Dispatcher
+from edge.notify.message import DeviceRef, Notification, notice
+from edge.notify.notices import Notices
+from edge.protocol.topics import NoticeReport
 from edge.store import Store
 
 log = logging.getLogger(__name__)
 
-HUB = About("hub", "the hub")
-GATHER_S = 3
-DIGEST_EVERY_S = 300
-NAMED_IN_DIGEST = 8
+HUB = DeviceRef("hub", "the hub")
 SAME_TROUBLE_S = 6 * 3600
-_PREFIX = "digest:"
+# A wearable's first attempt at a notice is over within this.
+UNCONFIRMED_S = 60
+REMEMBERED_NOTICES = 16
 
 
-def note_of(cause: str, text: str, wall: float) -> Note:
-    return Note(Kind.NOTICE, Alarm(str(uuid.uuid4()), cause, wall), text=text)
+def _own_words(report: NoticeReport) -> str | None:
+    """Without the title and the time, which the hub will add again."""
+    title = rf"^\w+ from Handrail, not an alarm: {re.escape(report.name or '')}\. "
+    time = r" At \d\d:\d\d \S* on \d+ \S+\.$"
+    return report.detail or (report.text and re.sub(time, "", re.sub(title, "", report.text)))
 
 
-class Notices:
-    def __init__(
-        self, loop: Loop, store: Store, roster: Roster, dispatch: Dispatch, channels: Sequence[str]
-    ) -> None:
-        """`channels` are the notifiers that take notices."""
-        self._clock = loop.clock
-        self._store = store
+class HubNotices(Notices):
+    """The methods of `Notices` are for the hub's own troubles."""
+
+    def __init__(self, loop: Loop, store: Store, roster: Roster, dispatcher: Dispatcher) -> None:
+        super().__init__(loop, lambda news: self.of_hub(news.subject, news.text), SAME_TROUBLE_S)
         self._roster = roster
-        self._dispatch = dispatch
-        self._channels = channels
-        self._allowances = {trusted: Allowance(25, 120) for trusted in (False, True)}
-        self._troubles: dict[str, float] = {}
-        self._digested = float("-inf")
-        self._digest = Timer(loop, self._send_digest)
-        self._digest.after(GATHER_S)
-        roster.on_forget.append(self._forget)
+        self._dispatcher = dispatcher
+        self.digest = Digest(loop, store, self._name_of, self._send_digest)
+        roster.on_forget.append(lambda wearable: dispatcher.withdraw(f"{wearable.id}/presence"))
 
-    def of_hub(self, subject: str, cause: str, text: str) -> None:
+    def of_hub(self, cause: str, text: str, subject: str | None = None) -> None:
+        """At once, past every limit."""
         log.warning("%s", text)
-        note = note_of(cause, text, self._clock.wall())
-        self._dispatch.owe(f"/{subject}", HUB, note, self._channels)
+        news = replace(notice(HUB, cause, text, self._clock.wall()), subject=f"/{subject or cause}")
+        self._dispatcher.enqueue(news, self._dispatcher.for_notices)
 
-    def of_trouble(self, cause: str, text: str) -> None:
-        """A notice about the hub, which is not repeated for hours however often it is given."""
-        now = self._clock.monotonic()
-        if now > self._troubles.get(cause, float("-inf")) + SAME_TROUBLE_S:
-            self._troubles[cause] = now
-            self.of_hub(cause, cause, text)
+    def of_presence(self, wearable: WatchedWearable, cause: str, text: str) -> None:
+        news = notice(wearable.ref, cause, text, self._clock.wall())
+        self.digest.drop(wearable.id, "presence")
+        self._send(wearable, replace(news, subject=f"{wearable.id}/presence"), "presence", cause)
 
-    def of_presence(self, wearable: Wearable, cause: str, text: str) -> None:
-        note = note_of(cause, text, self._clock.wall())
-        self._tell(wearable, "presence", f"{wearable.id}/presence", note, heading=cause)
+    def of_fault(self, wearable: WatchedWearable, cause: str, text: str) -> None:
+        news = notice(wearable.ref, cause, text, self._clock.wall())
+        self._send(wearable, news, "faults", "has a fault")
 
-    def pass_on(self, wearable: Wearable, note: Note) -> None:
-        subject = f"{wearable.id}/notice/{note.alarm.id}"
-        self._tell(wearable, "own", subject, note, heading="has notices of its own")
+    def heard(self, wearable: WatchedWearable, report: NoticeReport) -> None:
+        """A wearable's own notice is passed on unless it has reached someone by itself."""
+        contact = wearable.contact
+        if report.id is not None and report.id == contact.last_notice:
+            return
+        contact.last_notice = report.id
+        if report.destinations is not None:
+            is_told = bool(report.destinations)
+        elif is_told := wearable.can_notify and report.notified is not False:
+            # An old wearable says only that it has a notifier, which may be about to fail.
+            latest = (*contact.unconfirmed, (self._clock.monotonic(), report))
+            contact.unconfirmed = latest[-REMEMBERED_NOTICES:]
+        if not is_told or (report.ended and report.cause in wearable.passed_on):
+            self._pass_on(wearable, report)
 
-    def _tell(self, wearable: Wearable, group: str, subject: str, note: Note, heading: str) -> None:
-        now, trusted = self._clock.monotonic(), self._roster.trusts(wearable)
-        held = f"{_PREFIX}{wearable.id}:{group}"
-        # A wearable that chatters must leave enough for the news that it has gone silent.
-        keep = 0 if group == "presence" else 0.25
-        channels = self._dispatch.channels if note.kind is Kind.TEST else self._channels
-        allowances = wearable.notices, self._allowances[trusted]
-        if all(each.spend(now, keep=keep) for each in allowances):
-            log.info("%s: %s", wearable.id, note.text)
-            about = About(wearable.id, wearable.who, trusted, self._roster.rank(wearable))
-            self._dispatch.owe(subject, about, note, channels)
-            if group == "presence":
-                self._store.delete(held)
-        elif wearable.id in self._roster.wearables:
-            self._dispatch.withdraw(subject)
-            self._store.put(held, heading)
-            if self._digest.due is None:
-                self._digest.at(max(now + GATHER_S, self._digested + DIGEST_EVERY_S))
+    def lost_its_notifiers(self, wearable: WatchedWearable) -> None:
+        unconfirmed, wearable.contact.unconfirmed = wearable.contact.unconfirmed, ()
+        for time, report in unconfirmed:
+            if self._clock.monotonic() < time + UNCONFIRMED_S:
+                self._pass_on(wearable, report)
 
-    def _forget(self, wearable: Wearable) -> None:
-        self._dispatch.withdraw(f"{wearable.id}/presence")
-        for group in ("presence", "own"):
-            self._store.delete(f"{_PREFIX}{wearable.id}:{group}")
+    def _pass_on(self, wearable: WatchedWearable, report: NoticeReport) -> None:
+        if not (text := _own_words(report)):
+            return
+        cause, wall = report.cause or "notice", self._clock.wall()
+        time = report.time or wall
+        news = notice(
+            wearable.ref, cause, text, time + clock_correction(wearable, time, wall, wall)
+        )
+        news = replace(news, id=report.id or news.id, subject=f"{wearable.id}/notice/{cause}")
+        others = [each for each in wearable.passed_on if each != cause]
+        wearable.passed_on = others if report.ended else [*others, cause][-REMEMBERED_NOTICES:]
+        self._roster.save(wearable)
+        self._send(wearable, news, "own", "has notices of its own", report.destinations or ())
 
-    def _send_digest(self) -> None:
-        groups: defaultdict[str, list[Wearable]] = defaultdict(list)
-        for key in filter(lambda key: key.startswith(_PREFIX), self._store.keys("state")):
-            head = self._store.read(key, partial(rebuild, str))
-            if head and (wearable := self._roster.wearables.get(key.split(":")[1])):
-                groups[head].append(wearable)
-            self._store.delete(key)
-        if groups:
-            self._digested = self._clock.monotonic()
-            parts = [f"{head.capitalize()}: {self._names(each)}." for head, each in groups.items()]
-            text = " ".join(["There are too many notices to send one by one.", *parts])
-            # One that is still owed a day later is replaced, so that they cannot pile up.
-            slot = int(self._clock.wall() % DAY_S // DIGEST_EVERY_S)
-            self.of_hub(f"digest/{slot}", "digest", text)
+    def _send(
+        self,
+        wearable: WatchedWearable,
+        news: Notification,
+        group: str,
+        heading: str,
+        already_told: Container[str] = (),
+    ) -> None:
+        dispatcher = self._dispatcher
+        dispatcher.withdraw(news.subject)
+        if self.digest.allows(wearable.contact.notices, is_vital=group == "presence"):
+            log.info("%s: %s", wearable.id, news.text)
+            untold = {each.name for each in dispatcher.refs if each.destination not in already_told}
+            dispatcher.enqueue(news, [each for each in dispatcher.for_notices if each in untold])
+        else:
+            self.digest.hold(wearable.id, group, heading)
 
-    def _names(self, wearables: list[Wearable]) -> str:
-        first = sorted(wearables, key=self._roster.rank)[:NAMED_IN_DIGEST]
-        more = len(wearables) - len(first)
-        return ", ".join(each.who for each in first) + (f" and {more} more" if more else "")
+    def _name_of(self, device: str) -> str | None:
+        wearable = self._roster.wearables.get(device)
+        return wearable.who if wearable else None
+
+    def _send_digest(self, text: str) -> None:
+        # One that is still owed a day later is replaced, so that they cannot pile up.
+        slot = int(self._clock.wall() % DAY_S // DIGEST_EVERY_S)
+        self.of_hub("digest", text, f"digest/{slot}")

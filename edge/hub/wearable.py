@@ -1,78 +1,105 @@
 """What the hub knows of one wearable."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from edge.alarm.state import Alarm, Phase
-from edge.hub.allowance import Allowance
-from edge.shapes import rebuild
-
-_STORED = ("id", "order", "name", "proven", "can_notify", "stopped", "missing", "closed")
+from edge.alarm.escalation import CallRecord
+from edge.alarm.tracker import AlarmTracker, Incident
+from edge.notify.message import DeviceRef
+from edge.protocol.terms import HubTest, Presence
+from edge.protocol.topics import NoticeReport
+from edge.runtime.rate_limit import TokenBucket
 
 
 @dataclass(slots=True)
-class Case:
-    """The alarm that a wearable is in. Its times are wall times."""
+class HubCalls:
+    """The hub's own part in an incident."""
 
-    id: str
-    cause: str
-    started: float
-    phase: Phase
-    """As the wearable last gave it."""
+    opened_at: float
     raised: float | None = None
-    due: float | None = None
-    rounds: int = 0
-    """How many times the hub has called for help."""
-    tried: list[str] = field(default_factory=list)
-    reached: dict[str, float] = field(default_factory=dict)
-    """When each channel first took the alarm."""
-    answered_by: str | None = None
-
-    @property
-    def is_unanswered(self) -> bool:
-        return self.answered_by is None
-
-    def record(self) -> Alarm:
-        return Alarm(self.id, self.cause, self.started, acknowledged_by=self.answered_by)
+    """A wall time, by the hub's clock."""
+    record: CallRecord | None = None
+    """From when the hub takes it to be raised."""
 
 
 @dataclass(slots=True)
-class Wearable:
+class Contact:
+    """What is known of a wearable only while the hub runs. The times are monotonic."""
+
+    heard: float = 0
+    offline: bool = False
+    senders: tuple[str, ...] = ()
+    """The last two instances, or else names, that its heartbeats have had."""
+    clashed_at: float = float("-inf")
+    last_notice: str | None = None
+    unconfirmed: tuple[tuple[float, NoticeReport], ...] = ()
+    """An old wearable's latest notices, which it may yet prove unable to send."""
+    answer_sent_at: float = float("-inf")
+    test: HubTest | None = None
+    report_hash: int | None = None
+    alarms: TokenBucket = field(default_factory=lambda: TokenBucket(20, 60))
+    notices: TokenBucket = field(default_factory=lambda: TokenBucket(12, 600))
+
+
+@dataclass(slots=True)
+class WatchedWearable:
+    """A wearable in the hub's roster. All but `contact` is stored, and its times are wall times."""
+
     id: str
-    order: int
-    """Those that the hub has known for longer have lower numbers."""
     name: str | None = None
-    proven: bool = False
-    """It has been heard from over a while, as an invented id seldom is."""
+    timezone: str | None = None
+    instance: str | None = None
     can_notify: bool = False
+    """By its `health`. That is all there is to go by for a wearable that publishes no calls."""
     stopped: str | None = None
     missing: bool = False
     """Carers have been told that it is silent or stopped."""
-    closed: list[str] = field(default_factory=list)
-    """The ids of its latest finished alarms, so that a resent message opens none again."""
-    case: Case | None = None
-
-    # Not stored. The times are monotonic.
-    heard: float = 0
-    first_heard: float | None = None
-    offline: bool = False
-    last_notice: str | None = None
-    alarms: Allowance = field(default_factory=lambda: Allowance(20, 60))
-    notices: Allowance = field(default_factory=lambda: Allowance(12, 600))
+    awaited_since: float | None = None
+    """When it was enrolled, for as long as it has never been heard."""
+    last_heard: float | None = None
+    is_renamed: bool = False
+    clock_error_s: float = 0
+    """What must be added to its times, if that is more than a few minutes."""
+    faults: dict[str, str] = field(default_factory=dict)
+    """Those that only the hub can see."""
+    passed_on: list[str] = field(default_factory=list)
+    """The subjects of its notices that the hub has told, and so must tell the end of."""
+    tracker: AlarmTracker = field(default_factory=AlarmTracker)
+    ending: list[Incident] = field(default_factory=list)
+    """Incidents that are over, until it is settled who tells of that."""
+    calls: dict[str, HubCalls] = field(default_factory=dict)
+    """By the id of the incident."""
+    contact: Contact = field(default_factory=Contact)
 
     @property
     def who(self) -> str:
         return self.name or self.id
 
     @property
+    def ref(self) -> DeviceRef:
+        return DeviceRef(self.id, self.who, self.timezone)
+
+    @property
+    def incidents(self) -> list[Incident]:
+        return [*self.ending, *self.tracker.incidents]
+
+    @property
     def is_gone(self) -> bool:
-        return self.offline or self.missing
+        return self.contact.offline or self.missing
+
+    @property
+    def presence(self) -> Presence:
+        if self.awaited_since is not None:
+            return Presence.NEVER
+        if not self.is_gone:
+            return Presence.ONLINE
+        return Presence.STOPPED if self.stopped else Presence.SILENT
 
     def to_json(self) -> dict[str, Any]:
-        kept = {key: getattr(self, key) for key in _STORED}
-        return kept | {"case": self.case and asdict(self.case)}
-
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Wearable":
-        """Raises KeyError, TypeError or ValueError for anything that `to_json` did not make."""
-        return rebuild(cls, {key: saved[key] for key in (*_STORED, "case")})
+        row = {each.name: getattr(self, each.name) for each in fields(self)}
+        del row["contact"]
+        return row | {
+            "tracker": asdict(self.tracker),
+            "ending": [asdict(each) for each in self.ending],
+            "calls": {key: asdict(each) for key, each in self.calls.items()},
+        }

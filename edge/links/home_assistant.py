@@ -4,15 +4,15 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-from edge.clock import rfc3339
 from edge.config import Settings
 from edge.links.home_assistant_entities import READINGS_S, discovery
 from edge.links.home_assistant_line import Line
-from edge.links.message import Place
-from edge.links.mqtt import topics
 from edge.links.mqtt.link import MqttLink
 from edge.links.mqtt.session import Message, Receipt
 from edge.loop import Loop, Timer
+from edge.protocol import codec, topics
+from edge.protocol.terms import Position
+from edge.protocol.topics import LocationReport, SignalReport
 
 BIRTH = Message(topics.HOME_ASSISTANT_STATUS, topics.ONLINE.encode(), retained=False)
 WIRELESS = Path("/proc/net/wireless")
@@ -29,23 +29,29 @@ def wifi_dbm(table: Path) -> int | None:
 
 
 class HomeAssistant:
+    """Announces the wearable by MQTT discovery, and again whenever Home Assistant starts."""
+
     def __init__(
-        self, loop: Loop, link: MqttLink, settings: Settings, place: Callable[[], Place | None]
+        self,
+        loop: Loop,
+        link: MqttLink,
+        settings: Settings,
+        position: Callable[[], Position | None],
     ) -> None:
         self._clock = loop.clock
         self._link = link
         self._settings = settings.home_assistant
-        self._place = place
+        self._position = position
         self._discovery = Message(
             topics.discovery_topic(link.device),
-            topics.encode(discovery(settings)).encode() if self._settings.enabled else b"",
+            codec.dumps(discovery(settings)) if self._settings.enabled else b"",
             retained=True,
         )
         subscribe: tuple[str, ...] = (BIRTH.topic,) if self._settings.enabled else ()
         if not self._settings.shares_location:
             # To clear a position that the broker still holds. Clearing blindly would hand every
             # subscriber an empty payload where it expects JSON.
-            subscribe += (link.topic("location"),)
+            subscribe += (link.topic(LocationReport),)
         self._line = Line(loop, link, settings.mqtt, subscribe, self._announce, self._received)
         self._resending = Timer(loop, self._resend)
         if self._settings.enabled and settings.mqtt.enabled:
@@ -65,7 +71,7 @@ class HomeAssistant:
 
     def _received(self, message: Message) -> None:
         # Some brokers also send stored messages that were never asked for.
-        is_position = message.topic == self._link.topic("location") and message.payload
+        is_position = message.topic == self._link.topic(LocationReport) and message.payload
         if is_position and not self._settings.shares_location:
             self._line.publish(Message(message.topic, b"", retained=True))
         if message == BIRTH and self._resending.due is None:
@@ -77,10 +83,10 @@ class HomeAssistant:
 
     def _publish_readings(self) -> None:
         if (level := wifi_dbm(WIRELESS)) is not None:
-            payload = topics.encode({"wifi_dbm": level}).encode()
-            self._line.publish(Message(self._link.topic("signal"), payload))
+            self._line.publish(
+                Message(self._link.topic(SignalReport), SignalReport(level).encode())
+            )
         # By the alarm's connection, as only that one works out of doors, over LTE.
-        if self._settings.shares_location and (place := self._place()):
-            time = rfc3339(self._clock.wall() - place.age_s)
-            position = {"latitude": place.latitude, "longitude": place.longitude, "time": time}
-            self._link.retain("location", position)
+        if self._settings.shares_location and (fix := self._position()):
+            time = self._clock.wall() - fix.age_s
+            self._link.retain(LocationReport(fix.latitude, fix.longitude, time))

@@ -9,10 +9,10 @@ from functools import partial
 from typing import Any
 
 from edge import __version__
-from edge.alarm.state import Phase
 from edge.config import Settings
 from edge.detect.events import POSTURES
-from edge.links.mqtt import topics
+from edge.protocol import topics
+from edge.protocol.terms import Phase
 
 Entities = dict[str, dict[str, Any]]
 Topic = Callable[[str], str]
@@ -36,7 +36,7 @@ ACKNOWLEDGE = (
 
 def discovery(settings: Settings) -> dict[str, Any]:
     device = settings.device
-    topic = partial(topics.topic, device.id)
+    topic = partial(topics.name_of, device.id)
     # What tells of an alarm, or answers one, stays on show when the wearable vanishes.
     lasting = _alarm(topic) | _presence(topic)
     live = _activity(topic) | _health(topic, settings) | _test(topic)
@@ -235,6 +235,6 @@ def _test(topic: Topic) -> Entities:
             "name": "Test",
             "icon": "mdi:bell-check",
             "command_topic": topic("command"),
-            "payload_press": topics.encode({"command": "test"}),
+            "payload_press": topics.Command("test").encode().decode(),
         }
     }

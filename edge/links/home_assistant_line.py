@@ -8,6 +8,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 
+from drivers.backoff import Backoff
 from edge.config.links import MqttSettings
 from edge.links.mqtt.connection import Connection, LinkState
 from edge.links.mqtt.link import MqttLink
@@ -18,8 +19,7 @@ log = logging.getLogger(__name__)
 
 KEEPALIVE_S = 240
 STABLE_S = 60
-FIRST_PAUSE_S = 1
-LONGEST_PAUSE_S = 86400
+RECONNECT = Backoff(1, 86400, factor=3)
 
 
 class Line:
@@ -42,7 +42,7 @@ class Line:
         self._on_message = on_message
         self._connection: Connection | None = None
         self._up_since: float | None = None
-        self._pause_s: float = FIRST_PAUSE_S
+        self._short_sessions = 0
         self._pausing = Timer(loop, self._follow_link)
         self._closed = False
         self._refused: set[str] = set()
@@ -93,13 +93,13 @@ class Line:
         if not self._connection:
             return
         if self._up_since is None and self._link.is_up:
-            self._pausing.after(max(self._pause_s, STABLE_S))
+            self._pausing.after(max(RECONNECT.pause(self._short_sessions), STABLE_S))
         else:
             # Ever more rarely, if the broker hangs up on this or allows a user one connection.
             now = self._loop.clock.monotonic()
             lasted = self._up_since is not None and now - self._up_since > STABLE_S
-            self._pause_s = FIRST_PAUSE_S if lasted else min(3 * self._pause_s, LONGEST_PAUSE_S)
-            self._pausing.after(self._pause_s)
+            self._short_sessions = 0 if lasted else self._short_sessions + 1
+            self._pausing.after(RECONNECT.pause(self._short_sessions))
         self._hang_up()
 
     def _hang_up(self) -> None:

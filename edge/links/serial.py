@@ -7,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from edge.loop import Loop, Timer
-from edge.worker import Worker
 
 RETRY_S = 5
 # The letter carries no time, so a late one would pass for a new fall.
@@ -26,7 +25,7 @@ class SerialLink:
         self._report = report
         self._descriptor: int | None = None
         self._falls: list[float] = []
-        self._worker = Worker(loop, "serial")
+        self._worker = loop.worker("serial")
         self._timer = Timer(loop, self._attempt)
         self._timer.after(0)
 

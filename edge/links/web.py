@@ -18,7 +18,7 @@ import requests
 from requests.utils import DEFAULT_CA_BUNDLE_PATH
 
 from edge import __version__
-from edge.links.message import DeliveryError
+from edge.errors import DeliveryError
 from edge.links.route import Route, describe_failure
 
 CONNECT_S = 8

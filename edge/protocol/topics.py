@@ -102,6 +102,13 @@ def discovery_topic(device: str) -> str:
     return f"homeassistant/device/handrail_{device}/config"
 
 
+def retained_topics(device: str, *senders: Sender) -> list[str]:
+    """All that the broker may hold of a wearable from these senders."""
+    leaves = (leaf for leaf, row in TOPICS.items() if row.retained and row.sender in senders)
+    discovery = [discovery_topic(device)] if Sender.WEARABLE in senders else []
+    return [*(name_of(device, leaf) for leaf in leaves), *discovery]
+
+
 def split(name: str) -> tuple[str, str] | None:
     """The device and leaf of one of our topics."""
     parts = name.split("/")

@@ -1,145 +1,142 @@
 """Gives the alarm's state machine its events and its clock, and does what it asks."""
 
-import contextlib
 import logging
-import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from edge.alarm import events
-from edge.alarm.machine import Machine
-from edge.alarm.state import Note, Now, Phase, State
-from edge.clock import rfc3339
+from edge.alarm.escalation import Send, falls_remark
+from edge.alarm.machine import AlarmMachine, Now
 from edge.config.device import AlarmSettings
-from edge.detect import Fall
-from edge.links.courier import Courier
-from edge.links.message import Message
 from edge.links.mqtt.link import MqttLink
 from edge.links.mqtt.session import Receipt
-from edge.links.mqtt.topics import encode
 from edge.loop import Loop, Timer
-from edge.shapes import rebuild
+from edge.notify.dispatcher import Dispatcher, SendResult
+from edge.notify.message import DeviceRef, Notification, new_id
+from edge.protocol.terms import Kind, Phase
+from edge.protocol.topics import AlarmStatus, FallReport, HubReport
+from edge.service import alarm_row
+from edge.service.hub_contact import HubContact
 from edge.store import Entry, Priority, Store
 
 log = logging.getLogger(__name__)
 
 
-def new_id() -> str:
-    return str(uuid.uuid4())
-
-
-def _alarm_in_damaged(saved: Any) -> events.HelpAsked | None:
-    """If a row that cannot be restored still speaks of an unanswered alarm, that is raised."""
-    asked = None
-    with contextlib.suppress(LookupError, TypeError, ValueError):
-        if saved["state"]["phase"] in (Phase.COUNTDOWN, Phase.RAISED):
-            asked = events.HelpAsked(new_id(), "fall")
-            alarm = saved["state"]["alarm"]
-            asked = rebuild(events.HelpAsked, {"id": alarm["id"], "cause": alarm["cause"]})
-    return asked
-
-
 class AlarmRunner:
+    """Stores each change of the alarm, and then publishes it and queues its messages."""
+
     def __init__(
         self,
         loop: Loop,
+        settings: AlarmSettings,
         store: Store,
         link: MqttLink,
-        courier: Courier,
-        settings: AlarmSettings,
-        compose: Callable[[Note], Message],
+        dispatcher: Dispatcher,
+        hub: HubContact,
+        device: DeviceRef,
+        instance: str,
     ) -> None:
-        self.machine = Machine(settings, courier.channels)
-        self.held_buttons: set[str] = set()
+        self.machine = AlarmMachine(settings, dispatcher.refs)
         self.on_event: list[Callable[[], None]] = []
         self.on_fall: list[Callable[[], None]] = []
-        self._loop = loop
         self._clock = loop.clock
         self._boot = loop.clock.boot_id()
         self._store = store
         self._link = link
-        self._courier = courier
-        self._compose = compose
+        self._dispatcher = dispatcher
+        self._hub = hub
+        self._device = device
+        self._instance = instance
         self._timer = Timer(loop, partial(self.handle, events.TimePassed()))
         self._timer.after(0)
-        self._restore()
+        stored = alarm_row.load(store, device)
+        if isinstance(stored, alarm_row.StoredAlarm):
+            same_boot = self._boot is not None and stored.boot == self._boot
+            self.machine.restore(stored.state, self._now(), same_boot=same_boot)
+        dispatcher.restore()
+        dispatcher.set_alarm_under_way(self.is_under_way())
+        dispatcher.on_result.append(self._sent)
+        dispatcher.on_reply.append(lambda *reply: self.handle(events.Replied(*reply)))
+        hub.on_report.append(self._hub_reported)
         link.on_accepted.append(self._broker_accepted)
-        link.on_connect.append(partial(self.handle, events.PathCameUp(courier.channels.web)))
-        link.retain("alarm", self.machine.status())
+        self._published = self._status()
+        link.retain(self._published)
+        if isinstance(stored, events.HelpAsked):
+            self.handle(stored)
 
-    def _now(self) -> Now:
-        return Now(self._clock.monotonic(), self._clock.wall())
+    @property
+    def is_confirmed(self) -> bool:
+        return self.machine.is_confirmed(has_hub=self._hub.is_known)
 
-    def _restore(self) -> None:
-        saved = self._store.get("alarm")
-        stored = self._store.read("alarm", lambda row: (row["boot"], State.from_json(row["state"])))
-        if stored:
-            boot, state = stored
-            same_boot = self._boot is not None and boot == self._boot
-            self.machine.restore(state, self._now(), same_boot=same_boot)
-        elif asked := _alarm_in_damaged(saved):
-            self.handle(asked)
+    def is_under_way(self) -> bool:
+        return self.machine.state.phase in (Phase.COUNTDOWN, Phase.RAISED)
 
-    def fell(self, fall: Fall, seconds_ago: float) -> str:
+    def fell(self, peak_g: float, method: str, seconds_ago: float) -> str:
         """Returns the id of the alarm that the fall starts, or that was already open."""
         fall_id = new_id()
-        payload = {
-            "id": fall_id,
-            "time": rfc3339(self._clock.wall() - seconds_ago),
-            "peak_g": round(fall.peak_g, 2),
-            "method": fall.method,
-        }
-        self._link.enqueue(f"fall:{fall_id}", "fall", payload, Priority.FALL)
+        report = FallReport(fall_id, self._clock.wall() - seconds_ago, round(peak_g, 2), method)
+        self._link.enqueue(fall_id, report, Priority.FALL)
         self.handle(events.Fell(fall_id, seconds_ago))
-        log.warning("fall detected, with a peak of %.1f g", fall.peak_g)
+        log.warning("fall detected, with a peak of %.1f g", peak_g)
         for listener in self.on_fall:
             listener()
         assert self.machine.state.alarm
         return self.machine.state.alarm.id
 
-    def is_under_way(self) -> bool:
-        return self.machine.state.phase in (Phase.COUNTDOWN, Phase.RAISED)
-
     def button(self, name: str, pressed: bool) -> None:
-        (self.held_buttons.add if pressed else self.held_buttons.discard)(name)
         if name == "cancel":
             self.handle(events.CancelButton(pressed))
         elif pressed:
             self.handle(events.HelpAsked(new_id()))
 
     def handle(self, event: events.Event) -> None:
-        actions = self.machine.handle(event, self._now())
+        actions = self.machine.handle(event, self._now(), self._dispatcher.monitor)
         self._timer.at(self.machine.next_due)
-        statuses = [action.status for action in actions if isinstance(action, events.Publish)]
-        for status in statuses:
-            key = f"alarm:{status['id']}"
-            self._link.enqueue(key, "alarm", status, Priority.ALARM, retained=True)
-        # One transaction holds the fall, the state and the outbox, before anything is sent or said.
-        self._store.put("alarm", {"boot": self._boot, "state": self.machine.state.to_json()})
+        self._dispatcher.set_alarm_under_way(self.is_under_way())
+        self._dispatcher.carry_out(actions, alarm_row.SUBJECT, self._notification)
+        before, status = self._published, self._status()
+        # The progress of the calls is news only to a hub.
+        if (status if self._hub.is_known else replace(status, calls=before.calls)) != before:
+            self._published = status
+            self._link.enqueue(str(status.id), status, Priority.ALARM)
+        # One transaction holds the fall, the state and the queues, before anything is sent or said.
+        alarm_row.save(self._store, self._boot, self.machine.state)
         self._link.flush()
-        for send in (action for action in actions if isinstance(action, events.Send)):
-            self._send(send)
-        for status in statuses:
-            outcome = f" ({status['last_outcome']})" if status["state"] == Phase.IDLE else ""
-            log.warning("alarm %s: %s%s", status["id"], status["state"], outcome)
+        if (status.id, status.state) != (before.id, before.state):
+            outcome = f" ({status.last_outcome})" if status.state is Phase.IDLE else ""
+            log.warning("alarm %s: %s%s", status.id, status.state, outcome)
         for listener in self.on_event:
             listener()
 
-    def _send(self, send: events.Send) -> None:
-        done, is_owed = partial(self._sent, send), partial(self.machine.is_owed, send)
-        try:
-            self._courier.send(send.channel, send.lane, self._compose(send.note), done, is_owed)
-        except Exception as error:
-            # Left unanswered, it would block its channel for ever.
-            self._loop.post(done, "internal error")
-            log.exception("internal error")
-            self._loop.on_error(error)
+    def publish_again(self) -> None:
+        self._link.retain(self._published)
 
-    def _sent(self, send: events.Send, problem: str | None) -> None:
-        self.handle(events.Sent(send, delivered=problem is None))
+    def _now(self) -> Now:
+        return Now(self._clock.monotonic(), self._clock.wall())
+
+    def _status(self) -> AlarmStatus:
+        device, status = self._device, self.machine.status()
+        return replace(status, name=device.who, timezone=device.timezone, instance=self._instance)
+
+    def _notification(self, send: Send) -> Notification:
+        state = self.machine.state
+        assert state.alarm
+        remark = falls_remark(state.alarm.cause, state.falls) if send.kind is Kind.ALARM else ""
+        return alarm_row.notification(send.kind, self._device, state.alarm, send.repeat, remark)
+
+    def _sent(self, sent: SendResult) -> None:
+        about = sent.notification
+        if about.subject == alarm_row.SUBJECT:
+            self.handle(events.Sent(about.id, sent.channel, about.kind, sent.problem is None))
+
+    def _hub_reported(self, report: HubReport) -> None:
+        for alarm in report.alarms:
+            self.handle(events.HubReported(alarm))
+        if not report.alarms:
+            self.handle(events.TimePassed())  # that there is a hub may be news in itself
 
     def _broker_accepted(self, entry: Entry, receipt: Receipt) -> None:
-        status = self.machine.status()
-        if receipt is Receipt.ACCEPTED and entry.payload == encode(status):
-            self.handle(events.BrokerPassedOn(status["id"]))
+        status = self._published
+        if receipt is Receipt.ACCEPTED and status.id and entry.payload == status.encode().decode():
+            self.handle(events.BrokerPassedOn(status.id))

@@ -6,19 +6,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from drivers.files import write_atomically
-from edge.alarm.state import Phase, State
+from edge.alarm.machine import AlarmState
 from edge.detect import Fall
 from edge.errors import HandrailError
 from edge.loop import Loop
+from edge.protocol.terms import Phase
 from edge.service.detection import Clip
 from edge.service.feeds import columns_of
 from edge.service.health import Health
-from edge.worker import Worker
 
 PENDING = "pending"
 
 
-def outcome_of(state: State) -> str:
+def outcome_of(state: AlarmState) -> str:
     """How the countdown ended."""
     if state.alarm and state.alarm.raised is not None:
         return "raised"
@@ -44,7 +44,7 @@ class ClipKeeper:
         self._folder = folder
         self._limit = max_mb * 1e6
         self._health = health
-        self._worker = Worker(loop, "clips")
+        self._worker = loop.worker("clips")
         self._awaited: dict[Fall, tuple[str, str]] = {}
         """The start of the file's name, and the alarm's id, of each fall with no clip yet."""
         self._outcomes: dict[str, str] = {}
@@ -56,7 +56,7 @@ class ClipKeeper:
         moment = datetime.fromtimestamp(self._clock.wall() - seconds_ago, UTC)
         self._awaited[fall] = f"{moment:%Y%m%dT%H%M%S}.{moment.microsecond // 1000:03}Z", alarm_id
 
-    def alarm_changed(self, state: State) -> None:
+    def alarm_changed(self, state: AlarmState) -> None:
         outcome = outcome_of(state)
         if state.alarm is None or self._outcomes.get(alarm_id := state.alarm.id) == outcome:
             return

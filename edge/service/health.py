@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from edge import __version__
-from edge.clock import rfc3339
 from edge.links.mqtt.link import MqttLink
 from edge.loop import Loop, Timer
+from edge.protocol.topics import HealthReport
 
 log = logging.getLogger(__name__)
 
@@ -15,11 +15,13 @@ MIN_INTERVAL_S = 1.0
 
 
 class Health:
+    """The present faults, by part. Publishes them as they change, and at each heartbeat."""
+
     def __init__(self, loop: Loop, link: MqttLink, heartbeat_s: float) -> None:
         self.faults: dict[str, str] = {}
         self.on_fault: list[Callable[[str, str | None], None]] = []
         self.sources: list[Callable[[], dict[str, Any]]] = []
-        """Each adds its own keys to the message, and may report faults as it does."""
+        """Each gives its own fields of the report, and may report faults as it does."""
         self._clock = loop.clock
         self._link = link
         self._heartbeat_s = heartbeat_s
@@ -55,13 +57,14 @@ class Health:
         finally:
             self._published = self._clock.monotonic()
             self._timer.after(self._heartbeat_s)
-        summary = {
-            "time": rfc3339(self._clock.wall()),
-            "ok": not self.faults,
-            "faults": self.faults,
-            "stopped": stopped,
-            "version": __version__,
-            "uptime_s": round(self._published - self._started),
-            "heartbeat_s": self._heartbeat_s,
-        }
-        self._link.retain("health", summary | parts)
+        report = HealthReport(
+            time=self._clock.wall(),
+            ok=not self.faults,
+            faults=self.faults,
+            stopped=stopped,
+            version=__version__,
+            uptime_s=round(self._published - self._started),
+            heartbeat_s=self._heartbeat_s,
+            **parts,
+        )
+        self._link.retain(report)

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from drivers.panel import Panel
-from edge.alarm.signals import OFF, PARTS, STEADY, Condition, Pattern, patterns_for, signals_for
-from edge.alarm.state import Phase
 from edge.loop import Loop, Timer
+from edge.protocol.terms import Phase
 from edge.service.alarm_runner import AlarmRunner
 from edge.service.health import Health
+from edge.service.signals import OFF, PARTS, STEADY, Condition, Pattern, patterns_for, signals_for
 
 RETRY_S = 30
 LAMP_TEST_S = 1
@@ -71,7 +71,7 @@ class Indicator:
         window = self._machine.cancel_window or (now, now)
         may_let_go = window[0] <= now < window[1]
         condition = self._condition()._replace(may_let_go=may_let_go)
-        before, self.signals = self.signals, signals_for(self._machine.state, condition)
+        before, self.signals = self.signals, signals_for(self._machine.state.phase, condition)
         for listener in self.on_change if self.signals != before else ():
             listener(self.signals)
         patterns = patterns_for(self.signals)

@@ -1,36 +1,35 @@
-"""Counts the lives of the service that ended in a crash, a kill or a hang.
+"""Counts the runs of the program that ended in a crash, a kill or a hang.
 
-The record is on the scratchpad, so a reboot forgets it and its monotonic times stay valid.
+The record is a runtime file, so a reboot forgets it and its monotonic times stay valid.
 """
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 
 from edge.service.scratchpad import PAGE_BYTES, Scratchpad
 from edge.shapes import rebuild
 
 # The number is that of its format.
-SCRATCHPAD = "lives-1.json"
+SCRATCHPAD = "crashes-1.json"
 LOOP_CRASHES = 3
 STEADY_S = 3600
 
 
 @dataclass
 class Record:
-    """Of a run of lives, of which none was steady."""
+    """Consecutive crashes, each within an hour of the last start. A reboot clears it."""
 
     started: float
-    """When the latest began."""
+    """When the latest run began."""
     crashes: int = 0
     first_crash: float = 0
-    notice_id: str | None = None
-    tries: int = 0
-    tried: float = 0
-    reached: list[str] = field(default_factory=list)
+    told: bool = False
 
 
 class Lives:
+    """Tells a program that keeps crashing from one that has merely been restarted."""
+
     def __init__(self, now: float) -> None:
-        """Begins a life, which counts as crashed unless `end_cleanly` is called."""
+        """Begins a run, which counts as crashed unless `end_cleanly` is called."""
         self._scratchpad = Scratchpad(SCRATCHPAD, PAGE_BYTES)
         self._has_ended = False
         self.record = self._following_the_last(now)

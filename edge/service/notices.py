@@ -1,25 +1,23 @@
-"""Takes faults, and their end, to the carers."""
+"""Takes the wearable's faults, and their end, to the carers."""
 
 import contextlib
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, field, replace
 
-from edge.alarm.deliveries import Deliveries
-from edge.alarm.events import Send
-from edge.alarm.notices import Notice, NoticeBoard
-from edge.alarm.state import Alarm, Kind, Lane, Note
-from edge.config.notices import NoticeSettings
-from edge.links.courier import Courier
-from edge.links.message import Message
+from edge.config import Settings
 from edge.links.mqtt.link import MqttLink
 from edge.loop import Loop, Timer
-from edge.service.alarm_runner import new_id
+from edge.notify.dispatcher import Dispatcher, SendResult
+from edge.notify.message import DeviceRef, Notification, notice
+from edge.notify.notices import Notice, Notices, fault_text
+from edge.protocol.terms import Kind
+from edge.service.health import Health
+from edge.service.lives import STEADY_S, Lives
 from edge.service.scratchpad import PAGE_BYTES, Scratchpad
 from edge.shapes import rebuild
 from edge.store import Priority
 
 RESTARTS = "restarts"
-"""The one fault that outlives the process, and so has limits of its own."""
+"""The one fault that outlives the process, and so keeps its own record of having been told."""
 # The number is that of its format.
 SCRATCHPAD = "notices-1.json"
 _CONSEQUENCES = {
@@ -29,92 +27,111 @@ _CONSEQUENCES = {
 }
 
 
-def fault_text(part: str, cause: str | None) -> str:
-    if cause is None:
-        return f"The fault in '{part}' is over."
-    return f"Fault in '{part}': {cause.rstrip('.')}. {_CONSEQUENCES.get(part, '')}".strip()
+@dataclass
+class _Unpublished:
+    notification: Notification
+    ended: bool
+    deadline: Timer
+    waiting_for: set[str]
+    reached: list[str] = field(default_factory=list)
 
 
-class Notices:
+class WearableNotices(Notices):
+    """Sends each notice, and then publishes it with whom it reached, so that a hub can step in."""
+
     def __init__(
         self,
         loop: Loop,
-        settings: NoticeSettings,
+        settings: Settings,
         link: MqttLink,
-        courier: Courier,
-        compose: Callable[[Note], Message],
+        dispatcher: Dispatcher,
+        health: Health,
+        device: DeviceRef,
     ) -> None:
-        self.channels = [name for name, each in courier.settings.items() if each.notices]
-        self.on_delivered: list[Callable[[str, Note], None]] = []
-        self._clock = loop.clock
+        super().__init__(loop, self.tell)
+        self._loop = loop
         self._settings = settings
         self._link = link
-        self._courier = courier
-        self._compose = compose
-        self._scratchpad = Scratchpad(SCRATCHPAD, PAGE_BYTES)
-        self._board = NoticeBoard()
-        self._deliveries = Deliveries([])
-        self._timer = Timer(loop, self._advance)
+        self._dispatcher = dispatcher
+        self._health = health
+        self._device = device
+        self._history = Scratchpad(SCRATCHPAD, PAGE_BYTES)
+        self._unpublished: dict[str, _Unpublished] = {}
+        health.on_fault.append(self._fault)
+        dispatcher.on_result.append(self._sent)
 
     @property
     def all_delivered(self) -> bool:
-        return not self._deliveries.owed and not (self._link.is_up and len(self._link.outbox))
+        queued = (each.notification.kind for each in self._dispatcher.queue.entries.values())
+        return Kind.NOTICE not in queued and not (self._link.is_up and len(self._link.outbox))
 
-    def recall(self) -> None:
-        """Keep to the limits that earlier lives have used, or each would tell the same again."""
+    def tell(self, news: Notice) -> None:
+        """At once, past every limit. It replaces what is still owed on the same subject."""
+        self._history.write(self.board.history)
+        notification = notice(self._device, news.subject, news.text, self._clock.wall())
+        channels = self._dispatcher.for_notices
+        self._dispatcher.enqueue(notification, channels)
+        if earlier := self._unpublished.get(news.subject):
+            earlier.deadline.cancel()
+        working = {name for name in channels if name not in self._dispatcher.monitor}
+        deadline = Timer(self._loop, lambda: self._publish(unpublished, is_final=True))
+        deadline.after(self._settings.alarm.fallback_after_s)
+        unpublished = _Unpublished(notification, news.ended, deadline, working)
+        self._unpublished[news.subject] = unpublished
+        self._publish(unpublished, is_final=not working)
+
+    def report_crash_loop(self, crashes: Lives) -> None:
+        """Show it as a fault and tell it once, however short the runs are."""
+        record = crashes.record
+        cause = f"the program has crashed or hung {record.crashes} times in a row"
+        self._health.report(RESTARTS, cause)
+        # Keep to the limits that earlier runs have used, or each would tell the same again.
         with contextlib.suppress(TypeError, ValueError):
-            self._board.recall(rebuild(list[tuple[float, str]], self._scratchpad.read()))
+            self.board.recall(rebuild(list[tuple[float, str]], self._history.read()))
 
-    def fault(self, part: str, cause: str | None) -> None:
+        def tell() -> None:
+            self.tell(Notice(RESTARTS, fault_text(RESTARTS, cause, _CONSEQUENCES[RESTARTS])))
+            record.told = True
+            crashes.save()
+
+        def steady() -> None:
+            telling.cancel()
+            self._health.report(RESTARTS, None)
+            if record.told:
+                self.tell(Notice(RESTARTS, fault_text(RESTARTS, None), ended=True))
+
+        telling = Timer(self._loop, tell)
+        if not record.told:
+            telling.at(record.first_crash + self._settings.notices.fault_after_s)
+        Timer(self._loop, steady).at(record.started + STEADY_S)
+
+    def _fault(self, part: str, cause: str | None) -> None:
         if part == RESTARTS:
             return
+        text, waits = fault_text(part, cause, _CONSEQUENCES.get(part, "")), self._settings.notices
         if cause is None:
-            self.ended(part, fault_text(part, None))
-            return
-        settings = self._settings
-        wait_s = settings.link_fault_after_s if part.startswith("link ") else settings.fault_after_s
-        self.began(part, fault_text(part, cause), wait_s)
+            self.ended(part, text)
+        else:
+            is_link = part.startswith("link ")
+            self.began(part, text, waits.link_fault_after_s if is_link else waits.fault_after_s)
 
-    def began(self, subject: str, text: str, wait_s: float = 0) -> None:
-        self._board.began(subject, text, self._clock.monotonic(), wait_s)
-        self._timer.after(0)
+    def _sent(self, sent: SendResult) -> None:
+        unpublished = self._unpublished.get(sent.notification.cause)
+        if unpublished and unpublished.notification is sent.notification:
+            unpublished.waiting_for.discard(sent.channel)
+            if sent.problem is None:
+                unpublished.reached.append(self._dispatcher.channels[sent.channel].destination)
+            if not unpublished.waiting_for:
+                self._publish(unpublished, is_final=True)
 
-    def ended(self, subject: str, text: str) -> None:
-        for notice in self._board.ended(subject, text, self._clock.monotonic()):
-            self.tell(notice)
-
-    def tell(self, notice: Notice) -> None:
-        """At once, past every limit. It replaces what is still owed on the same subject."""
-        note = self.note_of(notice, new_id())
-        self.publish(note)
-        self.owe(note, self.channels)
-
-    def note_of(self, notice: Notice, note_id: str) -> Note:
-        return Note(Kind.NOTICE, Alarm(note_id, notice.subject, self._clock.wall()), 0, notice.text)
-
-    def publish(self, note: Note) -> None:
-        payload = self._compose(note).to_json() | {"notified": bool(self.channels)}
-        self._link.enqueue(f"notice:{note.alarm.cause}", "notice", payload, Priority.ROUTINE)
+    def _publish(self, unpublished: _Unpublished, *, is_final: bool) -> None:
+        notification, reached = unpublished.notification, tuple(unpublished.reached)
+        if is_final:
+            unpublished.deadline.cancel()
+            del self._unpublished[notification.cause]
+        report = self._dispatcher.message(notification).notice_report()
+        report = replace(
+            report, notified=bool(reached), destinations=reached, ended=unpublished.ended
+        )
+        self._link.enqueue(notification.cause, report, Priority.ROUTINE, provisional=not is_final)
         self._link.flush()
-
-    def owe(self, note: Note, channels: list[str]) -> None:
-        self._deliveries.drop(lambda owed: owed.note.alarm.cause == note.alarm.cause)
-        for channel in channels:
-            self._deliveries.add(channel, Lane.USUAL, note, self._clock.monotonic())
-        self._timer.after(0)
-
-    def _advance(self) -> None:
-        for notice in self._board.take_due(self._clock.monotonic()):
-            self._scratchpad.write(self._board.history)
-            self.tell(notice)
-        for send in self._deliveries.take_due(self._clock.monotonic()):
-            done, is_owed = partial(self._sent, send), partial(self._deliveries.is_owed, send)
-            self._courier.send(send.channel, send.lane, self._compose(send.note), done, is_owed)
-        times = (self._board.next_due, self._deliveries.next_due())
-        self._timer.at(min((time for time in times if time is not None), default=None))
-
-    def _sent(self, send: Send, problem: str | None) -> None:
-        self._deliveries.settle(send, problem is None, self._clock.monotonic())
-        for listener in self.on_delivered if problem is None else ():
-            listener(send.channel, send.note)
-        self._timer.after(0)

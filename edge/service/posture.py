@@ -1,8 +1,8 @@
 """The `posture` topic, with how long the wearer has been lying since a fall."""
 
-from edge.clock import rfc3339
 from edge.links.mqtt.link import MqttLink
 from edge.loop import Loop, Timer
+from edge.protocol.topics import PostureReport
 
 MIN_INTERVAL_S = 1
 LYING_INTERVAL_S = 10
@@ -10,6 +10,8 @@ UP_AGAIN = ("standing", "sitting", "upright")
 
 
 class PostureKeeper:
+    """Keeps the latest posture, and publishes it at most once a second."""
+
     def __init__(self, loop: Loop, link: MqttLink) -> None:
         self._clock = loop.clock
         self._link = link
@@ -59,8 +61,8 @@ class PostureKeeper:
         if self._posture in UP_AGAIN and now > (self._fell_at or now) + LYING_INTERVAL_S:
             self._fell_at = None
         lying_s = None if self._fell_at is None else round(now - self._fell_at)
-        since = None if self._since is None else rfc3339(self._clock.wall() - now + self._since)
-        state = {"posture": self._posture, "since": since, "lying_since_fall_s": lying_s}
-        self._link.retain("posture", state if self._sensor_works else dict.fromkeys(state))
+        since = None if self._since is None else self._clock.wall() - now + self._since
+        report = PostureReport(self._posture, since, lying_s)
+        self._link.retain(report if self._sensor_works else PostureReport())
         if lying_s is not None:
             self._timer.after(LYING_INTERVAL_S)

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import asdict
 
 from drivers.battery import BatteryError, BatteryReader, BatteryReading
-from edge.alarm.notices import Notice
 from edge.config.battery import BatterySettings
 from edge.loop import Loop, Timer
+from edge.notify.notices import Notice
+from edge.protocol.terms import BatteryReport
 from edge.service.hardware import Hardware
 from edge.service.health import Health
-from edge.service.notices import Notices
-from edge.worker import Worker
+from edge.service.notices import WearableNotices
 
 log = logging.getLogger(__name__)
 
@@ -23,13 +23,15 @@ LAST_MESSAGE_S = 30
 
 
 class Power:
+    """Reads the battery gauge, and acts on what it says."""
+
     def __init__(
         self,
         loop: Loop,
         settings: BatterySettings,
         hardware: Hardware,
         health: Health,
-        notices: Notices,
+        notices: WearableNotices,
         alarm_under_way: Callable[[], bool],
     ) -> None:
         self.reading: BatteryReading | None = None
@@ -46,8 +48,10 @@ class Power:
         self._critical_readings = 0
         self._has_warned = False
         self._off_by: float | None = None
-        self._worker = Worker(loop, "battery")
-        health.sources.append(lambda: {"battery": self.reading and asdict(self.reading)})
+        self._worker = loop.worker("battery")
+        health.sources.append(
+            lambda: {"battery": self.reading and BatteryReport(**asdict(self.reading))}
+        )
         if settings.gauge != "none":
             reader = BatteryReader(settings.request(), hardware.buses, loop.clock)
             self._timer = Timer(loop, lambda: self._worker.submit(reader.read, self._was_read))
@@ -99,7 +103,7 @@ class Power:
         if self._has_warned and not critical:
             self._has_warned = False
             state = "is charging" if self.is_docked else f"has {percent:.0f} % of its charge"
-            self._notices.tell(Notice("shutdown", f"The device {state}, and stays on."))
+            self._notices.tell(Notice("shutdown", f"The device {state}, and stays on.", ended=True))
         # The last of the charge is better spent on an alarm than on a tidy stop.
         if not critical or self._alarm_under_way():
             self._off_by = None

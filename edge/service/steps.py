@@ -10,6 +10,7 @@ from typing import Any
 from edge.detect import Steps
 from edge.links.mqtt.link import MqttLink
 from edge.loop import Loop, Timer
+from edge.protocol.topics import DayTotal, StepCount
 from edge.service.scratchpad import Scratchpad
 from edge.service.tally import Tally
 from edge.store import Priority, Store
@@ -35,6 +36,8 @@ def _tally_of(saved: Any) -> Tally | None:
 
 
 class StepKeeper:
+    """Counts the steps of each local day, stores them and publishes them."""
+
     def __init__(self, loop: Loop, store: Store, link: MqttLink, zone: tzinfo | None) -> None:
         self._clock = loop.clock
         self._store = store
@@ -94,7 +97,8 @@ class StepKeeper:
     def _send(self) -> None:
         self._publishing.cancel()
         self._published = self._clock.monotonic()
-        self._link.retain("steps", self._counts() | {"cadence": round(self._cadence)})
+        tally, cadence = self._tally, round(self._cadence)
+        self._link.retain(StepCount(tally.today, tally.total, tally.date.isoformat(), cadence))
 
     def _stopped_walking(self) -> None:
         self._cadence = 0
@@ -111,8 +115,8 @@ class StepKeeper:
             return
         uptime_s = self._clock.monotonic() - self._started
         if day := tally.roll_over(now, uptime_s, self._clock.is_synchronised()):
-            final = {"date": day.date.isoformat(), "steps": day.steps}
-            self._link.enqueue(f"day:{day.date}", "day", final, Priority.ROUTINE)
+            date_text = day.date.isoformat()
+            self._link.enqueue(date_text, DayTotal(date_text, day.steps), Priority.ROUTINE)
         if tally.date != before:
             self.publish()
             self._link.flush()

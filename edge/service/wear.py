@@ -1,16 +1,18 @@
 """Notices a device that has lain still, off its charger, for longer than a person does."""
 
-from edge.links.message import duration
 from edge.loop import Loop
 from edge.service.health import Health
-from edge.service.notices import Notices
+from edge.service.notices import WearableNotices
 from edge.service.power import Power
 from edge.service.sensing import Sensing
+from edge.text import duration
 
 CHECK_S = 5
 
 
 class Wear:
+    """Reports whether the device is being worn, and gives a notice when it is not."""
+
     def __init__(
         self,
         loop: Loop,
@@ -18,7 +20,7 @@ class Wear:
         sensing: Sensing,
         power: Power,
         health: Health,
-        notices: Notices,
+        notices: WearableNotices,
     ) -> None:
         self._limit_s = limit_s
         self._sensing = sensing

@@ -7,33 +7,22 @@ from typing import Any
 
 from drivers.panel import Panel, PanelPins
 from edge.alarm.events import Walked
-from edge.alarm.signals import Condition
-from edge.alarm.state import Kind, Note
 from edge.config import Settings
 from edge.detect import Fall, Posture, Steps
-from edge.links.cellular import Cellular
-from edge.links.courier import Courier
 from edge.links.home_assistant import HomeAssistant
-from edge.links.message import Message
-from edge.links.mqtt.link import MqttLink
-from edge.links.route import Route
 from edge.loop import Loop
-from edge.service.alarm_runner import AlarmRunner
+from edge.service.alerting import Alerting
 from edge.service.clips import ClipKeeper
-from edge.service.commands import Commands
 from edge.service.detection import Clip, Detected, Report, Restarted
-from edge.service.fallback import Fallback
 from edge.service.hardware import Hardware
-from edge.service.health import Health
 from edge.service.indicator import Indicator
 from edge.service.inspection import Inspection
 from edge.service.lives import Lives
-from edge.service.notices import Notices
-from edge.service.paths import Paths
 from edge.service.posture import PostureKeeper
 from edge.service.power import Power
 from edge.service.self_check import SelfCheck
 from edge.service.sensing import Sensing
+from edge.service.signals import Condition
 from edge.service.steps import StepKeeper
 from edge.service.wear import Wear
 from edge.store import Store
@@ -44,6 +33,8 @@ CLIP_FOLDER = "falls"
 
 
 class Service:
+    """The whole program on the belt, but for the sensing thread, which is given to it."""
+
     def __init__(
         self, settings: Settings, hardware: Hardware, loop: Loop, sensing: Sensing, lives: Lives
     ) -> None:
@@ -51,47 +42,26 @@ class Service:
         self._hardware = hardware
         self._loop = loop
         self._sensing = sensing
-        self._zone = settings.device.zone()
-        self._route = Route()
         self._resources = ExitStack()
         on_change = loop.posting(self._check_self)
         self.store = Store(settings.device.state_dir / STATE_FILE, on_change)
         self._resources.callback(self.store.close)
-        self.link = MqttLink(loop, self.store, settings.mqtt, settings.device.id, self._route)
-        self.health = Health(loop, self.link, settings.mqtt.heartbeat_s)
-        labels = {"name": settings.device.who, "simulated": hardware.simulated}
-        self.health.sources.append(lambda: labels)
-        self.steps = StepKeeper(loop, self.store, self.link, self._zone)
+        alerting = Alerting(loop, settings, self.store, hardware.open_modem)
+        self._resources.callback(alerting.close)
+        self.link, self.health, self.cellular = alerting.link, alerting.health, alerting.cellular
+        self.alarm, self.notices = alerting.alarm, alerting.notices
+        self.health.sources.append(lambda: {"simulated": hardware.simulated})
+        self.steps = StepKeeper(loop, self.store, self.link, settings.device.zone())
         self.posture = PostureKeeper(loop, self.link)
         self._self_check = SelfCheck(loop, self.health, sensing, self.store)
-        self._add_alarm()
         if lives.is_looping:
-            from edge.service.restarts import Restarts
-
-            Restarts(loop, lives, self.health, self.notices, settings.notices.fault_after_s)
+            self.notices.report_crash_loop(lives)
         self._add_care()
         self._add_outputs()
         self.link.start()
         self._add_panel()
         self._resources.callback(Inspection(loop, settings.device.state_dir, self._inspect).close)
         start_watchdog(loop, lambda: sensing.rounds)
-
-    def _add_alarm(self) -> None:
-        loop, settings, link = self._loop, self._settings, self.link
-        cellular = None
-        if settings.uses_modem:
-            modem = self._hardware.open_modem()
-            cellular = Cellular(loop, modem, settings.modem, settings.contacts, self._route)
-            self._resources.callback(cellular.close)
-        self.cellular = cellular
-        courier = Courier(loop, settings.notify, self._route, cellular, settings.alarm.reply_words)
-        self.alarm = AlarmRunner(loop, self.store, link, courier, settings.alarm, self._compose)
-        self.notices = Notices(loop, settings.notices, link, courier, self._compose)
-        self.health.on_fault.append(self.notices.fault)
-        if cellular:
-            Fallback(loop, cellular, self.alarm, link)
-        Commands(loop, link, self.alarm, courier, self._compose)
-        Paths(loop, settings, self.health, link, courier, cellular)
 
     def _add_care(self) -> None:
         loop, settings, health, notices = self._loop, self._settings, self.health, self.notices
@@ -108,8 +78,8 @@ class Service:
         self._clips = ClipKeeper(loop, folder, settings.clips.max_mb, self.health)
         self._resources.callback(self._clips.close)
         self.alarm.on_event.append(lambda: self._clips.alarm_changed(self.alarm.machine.state))
-        place = self.cellular.place if self.cellular else lambda: None
-        self._resources.callback(HomeAssistant(loop, self.link, settings, place).close)
+        position = self.cellular.position if self.cellular else lambda: None
+        self._resources.callback(HomeAssistant(loop, self.link, settings, position).close)
         if settings.serial.port:
             from edge.links.serial import SerialLink
 
@@ -146,7 +116,7 @@ class Service:
     def sensed(self, report: Report) -> None:
         match report:
             case Detected(Fall() as fall, seconds_ago):
-                alarm_id = self.alarm.fell(fall, seconds_ago)
+                alarm_id = self.alarm.fell(fall.peak_g, fall.method, seconds_ago)
                 self.posture.fell(seconds_ago)
                 if self._settings.clips.max_mb:
                     self._clips.fell(fall, seconds_ago, alarm_id)
@@ -180,14 +150,8 @@ class Service:
             "faults": self.health.faults,
         }
 
-    def _compose(self, note: Note) -> Message:
-        device = self._settings.device
-        wants_place = note.kind in (Kind.ALARM, Kind.TEST)
-        place = self.cellular.place() if self.cellular and wants_place else None
-        return Message(note, device.id, device.who, self._zone, place)
-
     def _condition(self) -> Condition:
         # Blue already shows the broker; its loss is a fault when it is the only way out.
         spare = {"link mqtt"} if self._settings.notify else set()
         fault = bool(self.health.faults.keys() - spare)
-        return Condition(self.link.is_up, fault, self.power.is_low)
+        return Condition(self.link.is_up, fault, self.power.is_low, self.alarm.is_confirmed)

@@ -7,9 +7,7 @@ from edge.cli.hub_options import add_hub_config_option, hub_settings_from
 from edge.cli.signals import stop_on_signals
 from edge.clock import ServiceClock
 from edge.errors import InputError
-from edge.lock import sole_use_of
 from edge.loop import Loop
-from edge.watchdog import start_watchdog
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from edge.hub.members import hub_folder
-    from edge.hub.wiring import Hub
+    from edge.hub.run import started
     from edge.service.hardware import real_modem
 
     loop = Loop(ServiceClock())
@@ -30,11 +27,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("'mqtt.enabled' is false, and the hub needs a broker")
     if not settings.notify:
         log.warning("there is no [[notify]] in the settings, so the hub can tell nobody")
-    with sole_use_of(hub_folder(settings)):
-        hub = Hub(loop, settings, lambda: real_modem(settings))
-        start_watchdog(loop, lambda: hub.ticks)
-        try:
-            loop.run()
-        finally:
-            hub.close()
+    with started(settings, lambda: real_modem(settings), loop):
+        loop.run()
     return 0

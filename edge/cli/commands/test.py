@@ -1,25 +1,27 @@
 """Send a message, marked as a test, through every channel, and report on each."""
 
 import argparse
-from collections.abc import Callable
-from functools import partial
 
-from edge.cli.broker import conversation, device_id
+from edge.cli.broker import Conversation, conversation, device_id
 from edge.cli.settings_options import add_broker_options, settings_from
 from edge.clock import ServiceClock
 from edge.config import Settings
 from edge.errors import HandrailError, InputError
 from edge.hub.mosquitto.accounts import HUB_USER
 from edge.links.cellular import Cellular
-from edge.links.courier import Courier
-from edge.links.message import Message
-from edge.links.mqtt import session, topics
+from edge.links.mqtt.session import Message
 from edge.links.route import Route
-from edge.links.trial import PATIENCE_S, Results, attempts_of, run_trial, trial_note
 from edge.loop import Loop
-from edge.protocol.topics import Command
+from edge.notify import channel_test
+from edge.notify.channel_test import BROKER, HUB, PATIENCE_S, ChannelTest, Results, result_of
+from edge.notify.dispatcher import Dispatcher
+from edge.notify.message import DeviceRef
+from edge.protocol.topics import Command, HubReport, NoticeReport, Response, name_of
 from edge.service.hardware import real_modem
 from edge.text import printable
+
+# For a hub that has never published anything about this id.
+UNKNOWN_HUB_S = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,57 +37,81 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
-    results = _ask(settings, args.device) if args.device else _send_from_here(settings)
-    if not results:
+    if not (args.device or settings.notify or settings.mqtt.enabled):
         raise InputError("there is nothing to test: MQTT is off, and there is no [[notify]]")
-    for name, problem in results.items():
-        print(printable(f"FAILED  {name}: {problem}" if problem else f"ok      {name}"))
-    return 1 if any(results.values()) else 0
+    results = _ask(settings, args.device) if args.device else _send_from_here(settings)
+    results = channel_test.with_verdict(results)
+    for name, result in results.items():
+        print(printable(f"ok      {name}" if result.ok else f"FAILED  {name}: {result.cause}"))
+    return 0 if all(each.ok for each in results.values()) else 1
 
 
 def _ask(settings: Settings, device: str) -> Results:
-    with conversation(settings.mqtt, topics.topic(device, "response")) as talk:
+    with (
+        conversation(settings.mqtt, name_of(device, HubReport.LEAF)) as hub,
+        conversation(settings.mqtt, name_of(device, Response.LEAF)) as talk,
+    ):
         response = talk.command(device, Command("test"), PATIENCE_S + 10)
-    if response.channels is None:
-        raise HandrailError(f"{device} refused: {response.error}")
-    return {name: result.cause for name, result in response.channels.items()}
+        if response.channels is None:
+            raise HandrailError(f"{device} refused: {response.error}")
+        # A wearable that does not read the hub's topic leaves the hub out.
+        results = {n: r for n, r in response.channels.items() if r != channel_test.NOBODY}
+        return results if HUB in results else results | _results_of_hub(hub)
+
+
+def _results_of_hub(talk: Conversation) -> Results:
+    """Those of the test that has just been published. There are none if there is no hub."""
+    results: Results = {}
+    earlier = None
+    for seconds in (UNKNOWN_HUB_S, channel_test.HUB_PATIENCE_S, PATIENCE_S):
+        for message in talk.messages(seconds):
+            if not isinstance(report := message.payload, HubReport):
+                continue
+            if message.retained:
+                earlier, results = report.test and report.test.id, {HUB: channel_test.NO_HUB}
+            elif report.test and report.test.id != earlier:
+                results = channel_test.results_of_hub(report.test)
+                if channel_test.is_complete(results):
+                    return results
+        is_silent = results.get(HUB) == channel_test.NO_HUB
+        if not results or (is_silent and seconds > UNKNOWN_HUB_S):
+            break
+    return channel_test.timed_out(results)
 
 
 def _send_from_here(settings: Settings) -> Results:
-    loop, route, device = Loop(ServiceClock()), Route(), settings.device
+    loop, route, named = Loop(ServiceClock()), Route(), settings.device
     cellular = None
     if settings.uses_modem:
         modem = real_modem(settings)
         modem.status()
-        cellular = Cellular(loop, modem, settings.modem, settings.contacts, route, listen=False)
-    attempts = attempts_of(Courier(loop, settings.notify, route, cellular, ()))
-    if settings.mqtt.enabled:
-        attempts["mqtt"] = partial(_try_broker, loop, settings)
+        cellular = Cellular(loop, modem, settings.modem, route, listen=False)
+    position = cellular.position if cellular else lambda: None
+    dispatcher = Dispatcher(loop, settings, None, route, cellular, position)
+    test = channel_test.new_test(DeviceRef(named.id, named.who), loop.clock.wall())
     results: Results = {}
 
     def finished(outcome: Results) -> None:
         results.update(outcome)
         loop.stop()
 
-    place = cellular.place() if cellular else None
-    message = Message(trial_note(loop.clock.wall()), device.id, device.who, device.zone(), place)
-    run_trial(loop, attempts, message, finished)
+    ChannelTest(loop, dispatcher, test, finished)
     loop.run()
-    return results
+    if not settings.mqtt.enabled:
+        return results
+    try:
+        return results | _through_broker(settings, dispatcher.message(test).notice_report())
+    except HandrailError as error:
+        return results | {BROKER: result_of(str(error))}
 
 
-def _try_broker(
-    loop: Loop, settings: Settings, message: Message, done: Callable[[str | None], None]
-) -> None:
-    name = topics.topic(message.device, "notice")
-    payload = topics.encode(message.to_json() | {"location": None}).encode()
-
-    def publish() -> str | None:
-        with conversation(settings.mqtt) as talk:
-            # The hub would pass its own test on, through the notifiers that have just had it.
-            if settings.mqtt.username == HUB_USER:
-                return None
-            receipt = talk.deliver(session.Message(name, payload))
-        return None if receipt.is_accepted else receipt.value
-
-    loop.in_background(publish, lambda problem: done(None if problem is None else str(problem)))
+def _through_broker(settings: Settings, test: NoticeReport) -> Results:
+    device = settings.device.id
+    with conversation(settings.mqtt, name_of(device, HubReport.LEAF)) as talk:
+        # The hub would pass its own test on, through the notifiers that have just had it.
+        if settings.mqtt.username == HUB_USER:
+            return {BROKER: result_of(None)}
+        receipt = talk.deliver(Message(name_of(device, test.LEAF), test.encode()))
+        if not receipt.is_accepted:
+            return {BROKER: result_of(receipt.value)}
+        return {BROKER: result_of(None)} | _results_of_hub(talk)

@@ -12,8 +12,8 @@ from edge.cli.hub_options import (
 )
 from edge.config.links import MqttSettings
 from edge.errors import HandrailError
-from edge.links.mqtt import topics
 from edge.links.mqtt.session import Message
+from edge.protocol import topics
 
 # The broker needs a moment to throw the wearable off, which publishes its will.
 WILL_S = 1
@@ -45,11 +45,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _clear_topics(mqtt: MqttSettings, device: str) -> None:
-    from edge.hub.mosquitto.accounts import WEARABLE_WRITES
-
     time.sleep(WILL_S)
     with conversation(mqtt) as talk:
-        names = [topics.topic(device, leaf) for leaf in (*WEARABLE_WRITES, "command")]
+        names = [topics.name_of(device, leaf) for leaf in topics.TOPICS]
         for name in [*names, topics.discovery_topic(device)]:
             receipt = talk.deliver(Message(name, b"", retained=True))
             if not receipt.is_accepted:

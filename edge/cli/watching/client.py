@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from edge.cli.broker import plan_for
 from edge.config.links import MqttSettings
-from edge.links.mqtt import topics
 from edge.links.mqtt.connection import Connection, LinkState
 from edge.links.mqtt.session import Message
+from edge.protocol import topics
 
 REREAD_S = 60
 
@@ -25,7 +25,8 @@ def listening(
     """`alarms_first` asks for the stored alarms before the rest, and again now and then, in case
     the broker dropped one. Each may be heard twice."""
     everything, alarms = (
-        tuple(topics.topic(device, leaf) for device in devices or ["+"]) for leaf in ("+", "alarm")
+        tuple(topics.name_of(device, leaf) for device in devices or ["+"])
+        for leaf in ("+", "alarm")
     )
     plan = plan_for(settings, everything)
     if alarms_first:

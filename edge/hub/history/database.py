@@ -2,9 +2,10 @@
 
 import contextlib
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from edge.alarm.tracker import ENDED
 from edge.errors import HandrailError
 from edge.store.database import DamagedError, NewerFormatError, format_of, migrate
 
@@ -25,8 +26,6 @@ MIGRATIONS = (
     """,
 )
 TABLES = ("falls", "alarms", "days")
-ENDED = "ended"
-"""The outcome of an alarm that is over, when the hub has not heard how."""
 
 Key = tuple[str, str, str]
 """Table, device and id. A day's id is its date."""
@@ -76,11 +75,8 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         raise HandrailError(f"{path} cannot be read: {error}") from None
 
 
-def write(connection: sqlite3.Connection, rows: Mapping[Key, Row], erase: Iterable[str]) -> None:
+def write(connection: sqlite3.Connection, rows: Mapping[Key, Row]) -> None:
     with connection:
-        for device in erase:
-            for table in TABLES:
-                connection.execute(f"DELETE FROM {table} WHERE device = ?", (device,))
         for (table, device, row_id), row in rows.items():
             updates = ", ".join(
                 f"{c} = CASE WHEN {c} IS NULL THEN excluded.{c} "

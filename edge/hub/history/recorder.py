@@ -4,20 +4,23 @@ import sqlite3
 import threading
 from pathlib import Path
 
-from edge.alarm.state import Outcome, Phase
+from edge.alarm.tracker import ENDED
 from edge.hub.history import database
 from edge.hub.history.database import Key, Row
-from edge.hub.payloads import Status
 from edge.loop import Loop
+from edge.protocol.terms import Outcome, Phase
+from edge.protocol.topics import AlarmStatus
 from edge.store.database import DamagedError, Database, NewerFormatError, is_damage
 
 GATHER_S = 0.05
 STEPS_GATHER_S = 1.0
 RETRY_S = 10
-MOST_WAITING = 10_000
+MOST_WAITING = 50_000
 
 
 class Recorder:
+    """Gathers rows on the loop, and writes them in batches. `problem` says why it cannot."""
+
     def __init__(self, loop: Loop, path: Path) -> None:
         self.problem: str | None = None
         self.kept_aside: Path | None = None
@@ -26,7 +29,6 @@ class Recorder:
         self._connection: sqlite3.Connection | None = None
         self._lock = threading.Lock()
         self._rows: dict[Key, Row] = {}
-        self._erase: set[str] = set()
         self._urgent, self._closing = threading.Event(), threading.Event()
         self._urgent.set()
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
@@ -40,30 +42,25 @@ class Recorder:
         self._add(("alarms", device, alarm_id), row)
         self._urgent.set()
 
-    def status(self, device: str, alarm_id: str, status: Status) -> None:
+    def status(self, device: str, alarm_id: str, status: AlarmStatus) -> None:
         outcome = {
-            Phase.IDLE: str(status.last_outcome or database.ENDED),
+            Phase.IDLE: str(status.last_outcome or ENDED),
             Phase.ACKNOWLEDGED: Outcome.ACKNOWLEDGED.value,
         }
         self.alarm(
             device,
             alarm_id,
             cause=status.cause,
-            started=status.started or self._clock.wall(),
-            raised=status.raised,
-            acknowledged=status.acknowledged,
+            started=status.started or status.time or self._clock.wall(),
+            raised=status.raised or (status.time if status.state is Phase.RAISED else None),
+            acknowledged=status.acknowledged
+            or (status.time if status.state is Phase.ACKNOWLEDGED else None),
             acknowledged_by=status.acknowledged_by,
-            outcome=outcome.get(status.phase),
+            outcome=outcome.get(status.state),
         )
 
     def steps(self, device: str, day: str, steps: int) -> None:
         self._add(("days", device, day), {"steps": steps})
-
-    def erase(self, device: str) -> None:
-        with self._lock:
-            self._rows = {key: row for key, row in self._rows.items() if key[1] != device}
-            if len(self._erase) < MOST_WAITING:
-                self._erase.add(device)
 
     def close(self) -> None:
         self._closing.set()
@@ -85,8 +82,8 @@ class Recorder:
             closing = self._closing.wait(RETRY_S if self.problem else GATHER_S)
             self._urgent.clear()
             with self._lock:
-                rows, erase, self._rows, self._erase = self._rows, self._erase, {}, set()
-            if (rows or erase or not self._connection) and not self._write(rows, erase):
+                rows, self._rows = self._rows, {}
+            if (rows or not self._connection) and not self._write(rows):
                 self._put_back(rows)
         if self._connection:
             self._connection.close()
@@ -97,10 +94,10 @@ class Recorder:
         for key, row in later.items():
             self._add(key, dict(row))
 
-    def _write(self, rows: dict[Key, Row], erase: set[str]) -> bool:
+    def _write(self, rows: dict[Key, Row]) -> bool:
         try:
             self._connection = self._connection or database.open_for_writing(self._path)
-            database.write(self._connection, rows, erase)
+            database.write(self._connection, rows)
             database.trim(self._connection)
         except (
             OSError,

@@ -11,24 +11,19 @@ from enum import StrEnum
 from drivers.files import write_atomically
 from edge.hub import files
 from edge.hub.mosquitto.layout import Layout
-from edge.links.mqtt.topics import HOME_ASSISTANT_STATUS, ROOT, discovery_topic, topic
+from edge.protocol.topics import (
+    HOME_ASSISTANT_STATUS,
+    ROOT,
+    TOPICS,
+    Sender,
+    discovery_topic,
+    name_of,
+)
 
 ACCOUNTS_FILE, PASSWORD_FILE, ACL_FILE = "accounts.json", "passwords", "acl"
 HUB_USER = "handrail-hub"
-# Everything but `command`. Mosquitto's "deny" would stop the wearable reading that one too.
-WEARABLE_WRITES = (
-    "availability",
-    "alarm",
-    "fall",
-    "health",
-    "steps",
-    "day",
-    "posture",
-    "location",
-    "signal",
-    "notice",
-    "response",
-)
+# Listed one by one, as Mosquitto's "deny" would stop the wearable reading the others too.
+WEARABLE_WRITES = [leaf for leaf, topic in TOPICS.items() if topic.sender is Sender.WEARABLE]
 # As mosquitto_passwd has it. The passwords are too long to guess at any speed.
 _ROUNDS = 101
 _HASH = r"\$[67](\$\d+)?\$([A-Za-z0-9+/]{4})+\$[A-Za-z0-9+/=]+"
@@ -53,14 +48,14 @@ def _hashed(password: str, salt: bytes) -> str:
 
 def _rules(user: str, role: Role) -> Iterator[tuple[str, str]]:
     if role is Role.WEARABLE:
-        yield from (("write", topic(user, leaf)) for leaf in WEARABLE_WRITES)
+        yield from (("write", name_of(user, leaf)) for leaf in WEARABLE_WRITES)
         yield "write", discovery_topic(user)
-        yield "read", topic(user, "#")
+        yield "read", name_of(user, "#")
         yield "read", HOME_ASSISTANT_STATUS
     elif role is Role.CARER:
         yield "read", f"{ROOT}/#"
         yield "read", "homeassistant/#"
-        yield "write", topic("+", "command")
+        yield "write", name_of("+", "command")
         yield "write", HOME_ASSISTANT_STATUS
     else:
         yield "readwrite", f"{ROOT}/#"

@@ -145,3 +145,7 @@ class Connection:
         assert session
         self._v5_retries_left = V5_RETRIES if session.version == "5" else 0
         self._on_state(LinkState(up=True, problem=session.problem, version=session.version))
+
+
+Connect = Callable[[Plan, Callable[[LinkState], object], Callable[[Message], object]], Connection]
+"""Makes a connection. A simulation of the network passes its own."""

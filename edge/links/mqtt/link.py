@@ -7,11 +7,20 @@ from dataclasses import replace
 from functools import partial
 
 from edge.config.links import MqttSettings
-from edge.links.mqtt import topics
-from edge.links.mqtt.connection import Connection, LinkState
-from edge.links.mqtt.session import Message, Plan, Receipt
+from edge.links.mqtt.connection import Connect, Connection, LinkState
+from edge.links.mqtt.session import Done, Message, Plan, Receipt
 from edge.links.route import Route
 from edge.loop import Loop, Timer
+from edge.protocol.topics import (
+    TOPICS,
+    AlarmStatus,
+    Availability,
+    Command,
+    FallReport,
+    HealthReport,
+    Payload,
+    name_of,
+)
 from edge.store import Entry, Outbox, Priority, Store
 
 log = logging.getLogger(__name__)
@@ -24,11 +33,22 @@ LTE_PATIENCE_S = 15
 MOST_UNREAD = 32
 UNREAD_WAIT_S = 2
 
+_ONLINE, _OFFLINE = Availability(online=True), Availability(online=False)
+
 
 class MqttLink:
+    """A wearable's connection to the broker: the usual one, and another over LTE when needed."""
+
     def __init__(
-        self, loop: Loop, store: Store, settings: MqttSettings, device: str, route: Route
+        self,
+        loop: Loop,
+        store: Store,
+        settings: MqttSettings,
+        device: str,
+        route: Route,
+        connect: Connect = Connection,
     ) -> None:
+        self.connect = connect
         self.device = device
         self.outbox = Outbox(store)
         self.on_change: list[Callable[[], None]] = []
@@ -37,14 +57,15 @@ class MqttLink:
         self._loop = loop
         self._store = store
         self._handlers: dict[str, Callable[[Message], None]] = {}
-        self._retained: dict[str, bytes] = {self.topic("availability"): topics.ONLINE.encode()}
+        self._retained: dict[str, bytes] = {self.topic(Availability): _ONLINE.encode()}
+        self._held: set[str] = set()
         self._plan = Plan(
             settings,
             client_id=f"handrail-{device}",
-            commands=(self.topic("command"),),
-            confirm=(self.topic("fall"), self.topic("alarm")),
-            vital=self.topic("alarm"),
-            will=Message(self.topic("availability"), topics.OFFLINE.encode(), retained=True),
+            commands=(self.topic(Command),),
+            confirm=(self.topic(FallReport), self.topic(AlarmStatus)),
+            vital=self.topic(AlarmStatus),
+            will=Message(self.topic(Availability), _OFFLINE.encode(), retained=True),
             route=route,
         )
         self._connections: dict[str, Connection] = {}
@@ -55,14 +76,19 @@ class MqttLink:
         self._refusals: dict[str, Receipt] = {}
         self._room = threading.Semaphore(MOST_UNREAD)
         self._retry = Timer(loop, self._retry_refused)
-        self.listen(self.topic("availability"), self._correct_availability)
+        self.listen(Availability, self._correct_availability)
 
-    def topic(self, leaf: str) -> str:
-        return topics.topic(self.device, leaf)
+    def topic(self, kind: type[Payload]) -> str:
+        return name_of(self.device, kind.LEAF)
 
     @property
     def is_up(self) -> bool:
         return self._active is not None
+
+    @property
+    def needs_another_way(self) -> bool:
+        """Whether there is a broker, which the usual connection does not reach."""
+        return self._plan.settings.enabled and not self._states["default"].up
 
     @property
     def problem(self) -> str | None:
@@ -74,15 +100,28 @@ class MqttLink:
     def version(self) -> str | None:
         return next((state.version for state in self._states.values() if state.up), None)
 
-    def listen(self, name: str, handler: Callable[[Message], None]) -> None:
-        """Subscribe to a whole topic name. Call this before `start`."""
+    def listen(
+        self, kind: type[Payload], handler: Callable[[Message], None], *, optional: bool = False
+    ) -> None:
+        """Subscribe, before `start`. It is no fault if the broker refuses an `optional` topic."""
+        name, plan = self.topic(kind), self._plan
         self._handlers[name] = handler
-        if name not in self._plan.commands:
-            self._plan = replace(self._plan, subscribe=(*self._plan.subscribe, name))
+        if optional:
+            self._plan = replace(plan, optional=(*plan.optional, name))
+        elif name not in plan.commands:
+            self._plan = replace(plan, subscribe=(*plan.subscribe, name))
 
     def start(self) -> None:
         if self._plan.settings.enabled:
             self._open("default", self._plan)
+
+    def use_client_id(self, client_id: str) -> None:
+        if client_id != self._plan.client_id:
+            self._plan = replace(self._plan, client_id=client_id)
+            self._connections["default"].close(wait_s=0)
+            self._states["default"] = LinkState(up=False)
+            self._open("default", self._plan)
+            self._choose_connection()
 
     def use_fallback(self, route: Route | None) -> None:
         """Keep a second connection through this route, for while the usual one is down."""
@@ -99,6 +138,7 @@ class MqttLink:
             self._open("lte", plan)
 
     def close(self) -> None:
+        self._held.clear()
         self.flush()
         self._say_offline()
         self._active = None
@@ -107,43 +147,42 @@ class MqttLink:
             connection.close()
 
     def _say_offline(self) -> None:
-        self.send(self.topic("availability"), topics.OFFLINE.encode(), retained=True)
+        self.send(_OFFLINE)
 
-    def retain(self, leaf: str, payload: object) -> None:
+    def retain(self, payload: Payload) -> None:
         """Publish the latest value of some state, now and after every reconnection."""
-        self.retain_at(self.topic(leaf), topics.encode(payload).encode())
+        name = self.topic(type(payload))
+        self._retained[name] = payload.encode()
+        self._publish(Message(name, self._retained[name], retained=True))
 
-    def retain_at(self, name: str, payload: bytes) -> None:
-        self._retained[name] = payload
-        self.send(name, payload, retained=True)
-
-    def send(
-        self,
-        name: str,
-        payload: bytes,
-        *,
-        retained: bool = False,
-        done: Callable[[Receipt], None] = lambda _receipt: None,
-    ) -> None:
+    def send(self, payload: Payload, done: Done = lambda _receipt: None) -> None:
         """Publish once, if the link is up."""
+        retained = TOPICS[payload.LEAF].retained
+        self._publish(Message(self.topic(type(payload)), payload.encode(), retained), done)
 
+    def _publish(self, message: Message, done: Done = lambda _receipt: None) -> None:
         def settle(receipt: Receipt) -> None:
-            self._note_receipt(name, receipt)
+            self._note_receipt(message.topic, receipt)
             done(receipt)
 
         if self._active:
-            self._active.publish(Message(name, payload, retained), self._loop.posting(settle))
+            self._active.publish(message, self._loop.posting(settle))
         else:
             done(Receipt.LOST)
 
     def enqueue(
-        self, key: str, leaf: str, payload: object, priority: Priority, *, retained: bool = False
+        self, key: str, payload: Payload, priority: Priority, *, provisional: bool = False
     ) -> None:
-        """Put a message in the outbox. `flush` stores it and sends it."""
-        text = topics.encode(payload)
-        self.outbox.add(key, leaf, text, priority)
-        if retained:
-            self._retained[self.topic(leaf)] = text.encode()
+        """Put a message in the outbox. `flush` stores it and sends it.
+
+        A provisional one is sent only if the process ends before its key is enqueued again.
+        """
+        leaf, content = payload.LEAF, payload.encode()
+        key = f"{leaf}:{key}"
+        self.outbox.add(key, leaf, content.decode(), priority)
+        (self._held.add if provisional else self._held.discard)(key)
+        if TOPICS[leaf].retained:
+            self._retained[self.topic(type(payload))] = content
         if priority > Priority.ROUTINE and not self._active:
             for connection in self._connections.values():
                 connection.hurry()
@@ -159,14 +198,14 @@ class MqttLink:
         queued = {self._message(entry)[:2] for entry in self.outbox.most_urgent_first()}
         for name in list(names):
             if (name, payload := self._retained[name]) not in queued:
-                self.send(name, payload, retained=True)
+                self._publish(Message(name, payload, retained=True))
 
     def _open(self, name: str, plan: Plan) -> None:
         def changed(state: LinkState) -> None:
             if self._connections.get(name) is connection:
                 self._state_changed(name, state)
 
-        connection = Connection(plan, self._loop.posting(changed), self._arrived)
+        connection = self.connect(plan, self._loop.posting(changed), self._arrived)
         self._connections[name] = connection
         connection.start()
 
@@ -193,7 +232,7 @@ class MqttLink:
             self._resend([availability])
             self._send_outbox()
             # The last `health` tells of the outage. A change of link brings a new one at once.
-            self._resend(name for name in others if name != self.topic("health"))
+            self._resend(name for name in others if name != self.topic(HealthReport))
         self._changed()
 
     def _changed(self) -> None:
@@ -212,17 +251,18 @@ class MqttLink:
 
     def _correct_availability(self, message: Message) -> None:
         """The will of a session that died can fire after the next one has begun."""
-        if not message.retained and message.payload == topics.OFFLINE.encode():
-            self.send(message.topic, topics.ONLINE.encode(), retained=True)
+        if not message.retained and message.payload == _OFFLINE.encode():
+            self.send(_ONLINE)
 
     def _message(self, entry: Entry) -> Message:
-        name, payload = self.topic(entry.topic), entry.payload.encode()
+        name, payload = name_of(self.device, entry.topic), entry.payload.encode()
         return Message(name, payload, retained=self._retained.get(name) == payload)
 
     def _send_outbox(self) -> None:
         if not self._active:
             return
-        unsent = [entry for entry in self.outbox.most_urgent_first() if entry not in self._sent]
+        ready = (each for each in self.outbox.most_urgent_first() if each.key not in self._held)
+        unsent = [entry for entry in ready if entry not in self._sent]
         room = WINDOW - sum(receipt is None for receipt in self._sent.values())
         alarms = sum(entry.priority == Priority.ALARM for entry in unsent)
         going = unsent[: max(room, alarms)]
@@ -232,7 +272,7 @@ class MqttLink:
             self._active.publish(self._message(entry), done)
 
     def _settled(self, entry: Entry, sent: dict[Entry, Receipt | None], receipt: Receipt) -> None:
-        self._note_receipt(self.topic(entry.topic), receipt)
+        self._note_receipt(name_of(self.device, entry.topic), receipt)
         if receipt.is_accepted:
             del sent[entry]
             self.outbox.remove(entry)
@@ -251,7 +291,7 @@ class MqttLink:
             if (receipt and receipt.is_refused) or (receipt is Receipt.UNCONFIRMED and is_state):
                 del self._sent[entry]
         self._send_outbox()
-        owed = {*self._retained, *(self.topic(e.topic) for e in self.outbox.most_urgent_first())}
+        owed = {*self._retained, *(self._message(e).topic for e in self.outbox.most_urgent_first())}
         self._refusals = {name: why for name, why in self._refusals.items() if name in owed}
         refused = (name for name, why in self._refusals.items() if why.is_refused)
         self._resend(name for name in refused if name in self._retained)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from edge.alarm.state import Phase, State
+from edge.protocol.terms import Phase
 
 
 class Pattern(NamedTuple):
@@ -46,23 +46,26 @@ _BATTERY_LOW_AND_FAULT = _pattern(1, 1, 0.1, 0.15, 0.1, 0.15, 0.1, 2.4)
 
 
 class Condition(NamedTuple):
+    """What the panel has to show, beside the phase of the alarm."""
+
     linked: bool = False
     fault: bool = False
     battery_low: bool = False
+    confirmed: bool = False
     may_let_go: bool = False
 
 
-def signals_for(state: State, condition: Condition) -> tuple[str, ...]:
+def signals_for(phase: Phase, condition: Condition) -> tuple[str, ...]:
     """Later ones take a part over from earlier ones."""
     showing = {
-        "running": state.phase is Phase.IDLE,
+        "running": phase is Phase.IDLE,
         "linked": condition.linked,
         "fault": condition.fault,
         "battery low": condition.battery_low,
-        "counting down": state.phase is Phase.COUNTDOWN,
-        "sending": state.phase is Phase.RAISED and not state.confirmed,
-        "sent": state.phase is Phase.RAISED and state.confirmed,
-        "answered": state.phase is Phase.ACKNOWLEDGED,
+        "counting down": phase is Phase.COUNTDOWN,
+        "sending": phase is Phase.RAISED and not condition.confirmed,
+        "sent": phase is Phase.RAISED and condition.confirmed,
+        "answered": phase is Phase.ACKNOWLEDGED,
         "let go to cancel": condition.may_let_go,
     }
     return tuple(name for name, shown in showing.items() if shown)

@@ -1,0 +1,77 @@
+"""Takes the rows of the hub's state file from format 1 to format 2."""
+
+import logging
+from typing import Any
+
+from edge.alarm.escalation import CallRecord
+from edge.alarm.tracker import AlarmTracker, Incident
+from edge.hub.alarms import subject_of
+from edge.hub.roster import ROW_PREFIX
+from edge.hub.wearable import HubCalls, WatchedWearable
+from edge.notify.dispatcher import store_queued
+from edge.notify.message import Notification
+from edge.protocol.terms import CallState, Kind
+from edge.shapes import rebuild
+from edge.store import Store
+
+log = logging.getLogger(__name__)
+
+_OLD_PREFIX = "wearable:"
+_DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
+
+
+def migrate(store: Store) -> None:
+    """A row that cannot be read is left where it is."""
+    for key in [key for key in store.keys("state") if key.startswith(_OLD_PREFIX)]:
+        try:
+            wearable = _wearable(store.get(key))
+        except _DAMAGE:
+            log.error("the stored %s cannot be read, and is left where it is", key)
+        else:
+            store.put(ROW_PREFIX + wearable.id, wearable.to_json())
+            store.delete(key)
+    for key in store.keys("outbox"):
+        try:
+            letter = store.get(key, "outbox")
+            store_queued(store, rebuild(str, letter["delivery"]["channel"]), _notification(letter))
+        except _DAMAGE:
+            log.error("the stored message %s cannot be read, and is left where it is", key)
+        else:
+            store.delete(key, "outbox")
+    store.commit()
+
+
+def _wearable(old: Any) -> WatchedWearable:
+    kept = ("id", "name", "can_notify", "stopped", "missing")
+    wearable = rebuild(WatchedWearable, {key: old[key] for key in kept})
+    wearable.tracker = rebuild(AlarmTracker, {"closed": old["closed"]})
+    if case := old["case"]:
+        kept = ("id", "cause", "started", "phase", "answered_by")
+        incident = rebuild(Incident, {key: case[key] for key in kept})
+        calls = rebuild(HubCalls, {"opened_at": 0, "raised": case["raised"]})
+        if case["rounds"]:
+            record = {
+                "kind": Kind.ALARM if incident.is_unanswered else Kind.ANSWERED,
+                "round": case["rounds"] - 1,
+                "states": dict.fromkeys(case["tried"], CallState.SENDING),
+                "tried": case["tried"],
+                "reached": case["reached"],
+            }
+            calls.record = rebuild(CallRecord, record)
+        wearable.tracker.incidents.append(incident)
+        wearable.calls[incident.id] = calls
+    return wearable
+
+
+def _notification(letter: Any) -> Notification:
+    about, note = letter["about"], letter["delivery"]["note"]
+    alarm, is_of_alarm = note["alarm"], note["kind"] not in (Kind.NOTICE, Kind.TEST)
+    fields = {
+        "kind": Kind.NOTICE if note["kind"] == Kind.TEST else note["kind"],
+        "device": {"id": about["device"], "who": about["who"]},
+        "subject": subject_of(about["device"], None) if is_of_alarm else letter["subject"],
+        "time": alarm["started"],
+        **{key: alarm[key] for key in ("id", "cause", "acknowledged_by")},
+        **{key: note[key] for key in ("text", "repeat")},
+    }
+    return rebuild(Notification, fields)

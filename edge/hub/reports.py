@@ -1,0 +1,79 @@
+"""Keeps each wearable's retained `hub` topic up to date."""
+
+import logging
+from collections import OrderedDict
+
+from edge.hub.alarms import HubAlarms
+from edge.hub.link import HubLink
+from edge.hub.roster import Roster
+from edge.hub.wearable import WatchedWearable
+from edge.links.mqtt.session import Receipt
+from edge.loop import Loop, Timer
+from edge.protocol.topics import HubReport
+
+log = logging.getLogger(__name__)
+
+# Routine reports go a few at a time, so that one about an alarm never queues behind thousands.
+WINDOW = 16
+
+
+class HubReports:
+    """Publishes a wearable's report whenever it changes, and all of them on connecting."""
+
+    def __init__(self, loop: Loop, link: HubLink, roster: Roster, alarms: HubAlarms) -> None:
+        self._link = link
+        self._roster = roster
+        self._alarms = alarms
+        self._urgent: dict[str, WatchedWearable] = {}
+        self._routine: OrderedDict[str, WatchedWearable] = OrderedDict()
+        self._in_flight = 0
+        self._was_refused = False
+        self._timer = Timer(loop, self._publish_changes)
+        roster.on_change.append(self.changed)
+        roster.on_forget.append(self._forget)
+
+    def changed(self, wearable: WatchedWearable) -> None:
+        is_urgent = wearable.tracker.incidents or wearable.contact.test
+        (self._urgent if is_urgent else self._routine)[wearable.id] = wearable
+        self._timer.at(0)
+
+    def publish_all(self) -> None:
+        """The broker may have lost them."""
+        for wearable in self._roster.wearables.values():
+            wearable.contact.report_hash = None
+            self.changed(wearable)
+
+    def _forget(self, wearable: WatchedWearable) -> None:
+        self._urgent.pop(wearable.id, None)
+        self._routine.pop(wearable.id, None)
+        self._link.publish(wearable.id, HubReport.LEAF, b"", retained=True)
+
+    def _publish_changes(self) -> None:
+        while self._urgent:
+            self._publish(self._urgent.popitem()[1])
+        while self._routine and self._in_flight < WINDOW:
+            self._publish(self._routine.popitem(last=False)[1])
+
+    def _publish(self, wearable: WatchedWearable) -> None:
+        is_watched, contact = self._roster.wearables.get(wearable.id) is wearable, wearable.contact
+        payload = HubReport(
+            wearable.name,
+            wearable.presence if is_watched else None,
+            wearable.last_heard if wearable.is_gone else None,
+            wearable.faults,
+            self._alarms.reports(wearable),
+            contact.test,
+        ).encode()
+        if hash(payload) != contact.report_hash:
+            contact.report_hash = hash(payload)
+            self._in_flight += 1
+            leaf = HubReport.LEAF
+            self._link.publish(wearable.id, leaf, payload, retained=is_watched, done=self._settled)
+
+    def _settled(self, receipt: Receipt) -> None:
+        self._in_flight -= 1
+        if receipt.is_refused and not self._was_refused:
+            self._was_refused = True
+            log.warning("the hub may not write handrail/+/hub, so carers may get an alarm twice")
+        if self._routine:
+            self._timer.at(0)
