@@ -105,35 +105,42 @@ class IdClashWatch:
         self._health = health
         self._instance = instance
         self._alarm = alarm
-        self._has_published: set[str] = set()
+        self._has_published = False
+        self._has_clashed = False
         self._other_alarm: str | None = None
-        self._other_heartbeat_s: float = USUAL_HEARTBEAT_S
         self._over = Timer(loop, lambda: health.report("id", None))
-        link.listen(AlarmStatus, partial(self._received, AlarmStatus), optional=True)
-        link.listen(HealthReport, partial(self._received, HealthReport), optional=True)
+        link.listen(HealthReport, self._heard_health, optional=True)
 
     def is_other_devices_alarm(self, alarm_id: str | None) -> bool:
-        return self._over.due is not None and alarm_id == self._other_alarm
+        return self._over.due is not None and alarm_id is not None and alarm_id == self._other_alarm
 
-    def _received(self, kind: type[AlarmStatus | HealthReport], message: Message) -> None:
+    def _heard_health(self, message: Message) -> None:
         with contextlib.suppress(ValueError):
-            heard = kind.decode(message.payload)
+            heard = HealthReport.decode(message.payload)
             if heard.instance == self._instance:
-                self._has_published.add(message.topic)
+                self._has_published = True
             # What was stored before we first published may be from a device that we replace.
-            elif heard.instance and (message.topic in self._has_published or not message.retained):
+            elif heard.instance and (self._has_published or not message.retained):
                 self._clashed(heard)
 
-    def _clashed(self, heard: AlarmStatus | HealthReport) -> None:
+    def _clashed(self, other: HealthReport) -> None:
         device = self._link.device
-        cause = f"another wearable ({heard.name}) also has the id {device}; give each its own"
+        cause = f"another wearable ({other.name}) also has the id {device}; give each its own"
         self._health.report("id", cause)
-        # With one client id, the broker would throw each off whenever the other connects.
-        self._link.use_client_id(f"handrail-{device}-{self._instance}")
-        if isinstance(heard, HealthReport):
-            self._other_heartbeat_s = heard.heartbeat_s or USUAL_HEARTBEAT_S
-        else:
+        self._over.after(MISSED_HEARTBEATS * (other.heartbeat_s or USUAL_HEARTBEAT_S))
+        if not self._has_clashed:
+            self._has_clashed = True
+            # Only now, as the broker would otherwise never say that an alarm had no subscriber.
+            self._link.listen(AlarmStatus, self._heard_alarm, optional=True)
+            # With one client id, the broker throws each device off whenever the other connects.
+            self._link.reconnect_as(f"handrail-{device}-{self._instance}")
+
+    def _heard_alarm(self, message: Message) -> None:
+        with contextlib.suppress(ValueError):
+            heard = AlarmStatus.decode(message.payload)
+            if heard.instance == self._instance:
+                return
             self._other_alarm = heard.id
+            self._health.changed()  # by which a device that has just started learns of the clash
             if _URGENCY.index(self._alarm.machine.state.phase) > _URGENCY.index(heard.state):
                 self._alarm.publish_again()
-        self._over.after(MISSED_HEARTBEATS * max(self._other_heartbeat_s, USUAL_HEARTBEAT_S))

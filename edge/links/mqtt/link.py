@@ -103,7 +103,7 @@ class MqttLink:
     def listen(
         self, kind: type[Payload], handler: Callable[[Message], None], *, optional: bool = False
     ) -> None:
-        """Subscribe, before `start`. It is no fault if the broker refuses an `optional` topic."""
+        """Subscribe, from the next connection on. The refusal of an `optional` one is no fault."""
         name, plan = self.topic(kind), self._plan
         self._handlers[name] = handler
         if optional:
@@ -115,10 +115,10 @@ class MqttLink:
         if self._plan.settings.enabled:
             self._open("default", self._plan)
 
-    def use_client_id(self, client_id: str) -> None:
-        if client_id != self._plan.client_id:
-            self._plan = replace(self._plan, client_id=client_id)
-            self._connections["default"].close(wait_s=0)
+    def reconnect_as(self, client_id: str) -> None:
+        self._plan = replace(self._plan, client_id=client_id)
+        if old := self._connections.get("default"):
+            old.close(wait_s=0)
             self._states["default"] = LinkState(up=False)
             self._open("default", self._plan)
             self._choose_connection()
