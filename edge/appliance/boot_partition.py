@@ -10,8 +10,8 @@ from edge.appliance.candidate import checked
 from edge.appliance.files import write_if_different
 from edge.appliance.withheld import Withheld
 from edge.config.file import MAX_BYTES, read_text
-from edge.errors import InputError
-from edge.text import printable
+from edge.runtime.errors import InputError
+from edge.runtime.text import printable
 
 ID_NOTE = "handrail-id.txt"
 REFUSAL_NOTE = "handrail-REFUSED.txt"

@@ -13,7 +13,7 @@ from edge.appliance.identity import id_to_keep, with_id
 from edge.config import Settings
 from edge.config.fields import build
 from edge.config.file import read_table, read_text
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 
 @dataclass(frozen=True)

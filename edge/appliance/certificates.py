@@ -7,8 +7,8 @@ from pathlib import Path
 
 from edge.config import Settings
 from edge.config.file import read_text
-from edge.errors import InputError
 from edge.notify.channel import WebChannel
+from edge.runtime.errors import InputError
 
 _FILE_KEYS = ("ca_file", "cert_file", "key_file")
 _SYSTEM_FOLDERS = ("/etc", "/usr")

@@ -10,8 +10,8 @@ from pathlib import Path
 from edge.appliance import SETTINGS_FOLDER, USER
 from edge.config import Settings
 from edge.config.detection import MethodSettings
-from edge.errors import InputError
-from edge.service.detection import check_methods
+from edge.runtime.errors import InputError
+from edge.wearable.sensing.detection import check_methods
 
 # The service's unit hides these from it.
 _HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")

@@ -11,7 +11,7 @@ from edge.appliance import PRIVATE, SETTINGS_NAMES
 from edge.appliance.files import read_if_there, write_if_different
 from edge.config.device import DEVICE_ID
 from edge.config.file import read_text
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 # Holds the id in force at the last start. Only a card that has been started has this file.
 RECORD_NAME = "device-id"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from drivers.files import write_atomically
 from edge.appliance.files import read_if_there
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 _RECORD_NAME = "withheld.json"
 _SECRET_WORDS = ("password", "pass", "pwd", "secret", "token", "apikey", "pin", "topic", "url")

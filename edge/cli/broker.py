@@ -11,13 +11,13 @@ from dataclasses import replace
 
 from edge.config.device import DEVICE_ID
 from edge.config.links import MqttSettings, address_of
-from edge.errors import HandrailError
-from edge.links.mqtt.connection import Connection, LinkState
-from edge.links.mqtt.session import Message, Plan, Receipt
+from edge.net.mqtt.connection import Connection, LinkState
+from edge.net.mqtt.session import Message, Plan, Receipt
 from edge.protocol import topics, wording
 from edge.protocol.codec import MAX_TEXT
 from edge.protocol.commands import FIELD_RULE, is_field
-from edge.text import printable
+from edge.runtime.errors import HandrailError
+from edge.runtime.text import printable
 
 CONNECT_S = 20
 News = LinkState | Message

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from edge.cli.settings_options import INSTALLED_SETTINGS, settings_from
 from edge.config import Settings
-from edge.hub.mosquitto.layout import Layout
+from edge.hub.broker.layout import Layout
 
 
 def add_hub_config_option(parser: argparse.ArgumentParser) -> None:

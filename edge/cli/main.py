@@ -12,8 +12,8 @@ from typing import NoReturn
 from edge import __version__
 from edge.cli import commands
 from edge.cli.messages import tell
-from edge.errors import HandrailError, InputError
-from edge.text import printable
+from edge.runtime.errors import HandrailError, InputError
+from edge.runtime.text import printable
 
 INTERRUPTED = 130
 

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 
-from edge.text import printable
+from edge.runtime.text import printable
 
 
 def tell(message: str) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from edge.detect.methods import DEFAULT_METHODS, Method, names_of
 from edge.detect.stream import UP_AXES
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 
 class Choice(NamedTuple):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from edge.lab.capture.session import CaptureSession
 from edge.lab.progress import Progress
-from edge.text import printable
+from edge.runtime.text import printable
 
 
 def _tally(session: CaptureSession) -> str:

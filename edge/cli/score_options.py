@@ -11,7 +11,7 @@ from edge.cli.method_options import chosen
 from edge.detect import Method
 from edge.detect.methods import DEFAULT_POSTURE, KINDS, names_of
 from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from edge.lab.perturb import Conditions

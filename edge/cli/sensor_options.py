@@ -8,11 +8,11 @@ from drivers.motion.search import CHIPS
 from edge.config import Settings
 from edge.config.detection import SensorSettings
 from edge.config.fields import RefusalError
-from edge.errors import InputError
-from edge.service.hardware import Hardware, real_hardware
+from edge.runtime.errors import InputError
+from edge.wearable.hardware import Hardware, real_hardware
 
 if TYPE_CHECKING:
-    from edge.service.simulation import Simulation
+    from edge.wearable.simulation.hardware import Simulation
 
 SYNTHETIC = ""
 MIN_SPEED, MAX_SPEED = 0.1, 10000
@@ -62,7 +62,7 @@ def chosen_simulation(
 ) -> tuple[Settings, "Simulation"]:
     """A recording that has a thigh adds that sensor to the settings."""
     from drivers.sim import PacedClock
-    from edge.service.simulation import Simulation, motions
+    from edge.wearable.simulation.hardware import Simulation, motions
 
     speed = 1 if args.speed is None else args.speed
     if not MIN_SPEED <= speed <= MAX_SPEED:

@@ -9,7 +9,7 @@ from pathlib import Path
 from edge.config import Settings, load_settings
 from edge.config.fields import build, secrets_of
 from edge.config.links import MqttSettings
-from edge.logs import start_logging
+from edge.runtime.logs import start_logging
 
 log = logging.getLogger(__name__)
 

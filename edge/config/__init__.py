@@ -21,7 +21,7 @@ from edge.config.outputs import (
     StreamSettings,
 )
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_POSTURE, DEFAULT_STEPS, Method
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 __all__ = ["Settings", "load_settings"]
 

@@ -10,7 +10,7 @@ from drivers.motion.sensor import SensorRequest
 from edge.config.fields import RefusalError, as_table, setting
 from edge.detect.methods import PLUGIN_KINDS, Method, built_in, names_of
 from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ, UP_AXES
-from edge.errors import InputError, suggest
+from edge.runtime.errors import InputError, suggest
 
 _RANGES_G = [each for chip in CHIPS.values() for each in chip.ranges_g]
 _RANGES_DPS = [each for chip in CHIPS.values() for each in chip.gyro_ranges_dps]

@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass
 from datetime import tzinfo
 from pathlib import Path
 
-from edge.clock import zone_named
 from edge.config.fields import RefusalError, setting
-from edge.errors import InputError
+from edge.runtime.clock import zone_named
+from edge.runtime.errors import InputError
 
 DEVICE_ID = (r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", "up to 64 letters, digits, '-' and '_'")
 NAME = (r".{1,60}", "from 1 to 60 characters")

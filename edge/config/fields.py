@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from edge.errors import InputError, suggest
+from edge.runtime.errors import InputError, suggest
 
 T = TypeVar("T")
 

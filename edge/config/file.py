@@ -5,7 +5,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 MAX_BYTES = 64 * 1024
 MAX_LINE = 4096

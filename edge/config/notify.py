@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from edge.config.device import NAME
 from edge.config.fields import RefusalError, as_table, build, setting
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 CHANNELS = "edge.notify.channels"
 MAX_NOTIFIERS = 32

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from edge.errors import HandrailError
+from edge.runtime.errors import HandrailError
 
 START_S = 20
 _AMQTT = """

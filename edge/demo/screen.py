@@ -7,7 +7,7 @@ import textwrap
 import time
 from collections.abc import Callable
 
-from edge.text import printable
+from edge.runtime.text import printable
 
 _COLOURS = {"green": 92, "blue": 94, "red": 91, "amber": 93}
 _LABEL_WIDTH = 21

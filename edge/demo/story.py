@@ -15,15 +15,15 @@ from edge.config.links import MqttSettings
 from edge.demo.broker import local_broker
 from edge.demo.screen import Screen
 from edge.demo.wifi import Wifi
-from edge.errors import HandrailError
-from edge.links.mqtt.connection import Connection
-from edge.links.mqtt.session import Message, Plan
-from edge.loop import Loop
+from edge.net.mqtt.connection import Connection
+from edge.net.mqtt.session import Message, Plan
 from edge.notify.channels.sms import SmsContact
 from edge.protocol import topics, wording
-from edge.service.run import started
-from edge.service.signals import PARTS, SIGNALS
-from edge.service.simulation import Simulation
+from edge.runtime.errors import HandrailError
+from edge.runtime.loop import Loop
+from edge.wearable.outputs.signals import PARTS, SIGNALS
+from edge.wearable.run import started
+from edge.wearable.simulation.hardware import Simulation
 
 WALK_S = 14
 ALARM = AlarmSettings(countdown_s=6, fallback_after_s=4)

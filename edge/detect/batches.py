@@ -15,7 +15,7 @@ from edge.detect.events import Event, Fall, Steps
 from edge.detect.methods import Method
 from edge.detect.plugins import users_code
 from edge.detect.stream import Stream
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from edge.detect.thesis import Analysis

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from edge.detect.events import Event
 from edge.detect.methods import DEFAULT_METHODS, KINDS, Method
 from edge.detect.stream import UP_AXES, Stream
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from edge.detect.batches import PythonDetector

@@ -10,7 +10,7 @@ from typing import Any
 
 from edge.detect.offline import BANDS, NARROWEST_BAND_HZ, OFFLINE_STEPS
 from edge.detect.stream import Sensors, Stream
-from edge.errors import HandrailError, InputError, suggest
+from edge.runtime.errors import HandrailError, InputError, suggest
 
 KINDS = ("fall", "steps", "posture")
 PLUGIN_KINDS = ("fall", "steps")

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from edge.detect.stream import Sensors
-from edge.errors import InputError, suggest
+from edge.runtime.errors import InputError, suggest
 
 _SENSORS = {"gyro": Sensors.GYRO, "thigh": Sensors.THIGH, "thigh_gyro": Sensors.THIGH_GYRO}
 _NOT_THE_USERS = (f"{Path(__file__).parents[1]}/", f"{Path(os.__file__).parent}/importlib/", "<")

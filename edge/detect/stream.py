@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntFlag
 
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 # As in core/detector.h. Stated again, so that settings can be read without the C extension.
 MIN_RATE_HZ, MAX_RATE_HZ = 20, 400

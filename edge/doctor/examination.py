@@ -5,16 +5,16 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import chain
 
-from edge.clock import ServiceClock
 from edge.config import Settings
 from edge.doctor import hardware, system
 from edge.doctor.facts import Facts, OwnFacts, ServiceFacts
 from edge.doctor.findings import Check, Finding, failed, passed, run_checks, skipped
-from edge.errors import HandrailError
-from edge.lock import sole_use_of
 from edge.notify.channel import Channel
-from edge.service.hardware import Hardware
-from edge.service.inspection import ask_service
+from edge.runtime.clock import ServiceClock
+from edge.runtime.errors import HandrailError
+from edge.runtime.lock import sole_use_of
+from edge.wearable.hardware import Hardware
+from edge.wearable.health.inspection import ask_service
 
 QUICK_S, SLOW_S = 15, 40
 LOG_FIX = "see `journalctl -u handrail`"

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 from drivers.battery import BatteryError, BatteryReader
 from drivers.panel import OUTPUTS, Panel, PanelPins
 from edge.config import Settings
-from edge.service.hardware import Hardware
-from edge.service.sensing import Sensing
+from edge.wearable.hardware import Hardware
+from edge.wearable.sensing.thread import Sensing
 
 MEASURE_S = 5
 FLASH_S = 0.4

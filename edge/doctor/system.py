@@ -9,15 +9,15 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from edge.clock import ServiceClock, rfc3339
 from edge.config import Settings
 from edge.config.links import MqttSettings, address_of
 from edge.doctor.findings import Finding, failed, passed, skipped
-from edge.errors import DeliveryError
-from edge.links.mqtt.connection import Connection, LinkState
-from edge.links.mqtt.session import Plan
-from edge.links.route import Route
+from edge.net.mqtt.connection import Connection, LinkState
+from edge.net.mqtt.session import Plan
+from edge.net.route import Route
 from edge.notify.channel import Channel, Transport
+from edge.runtime.clock import ServiceClock, rfc3339
+from edge.runtime.errors import DeliveryError
 
 MIN_FREE_MB = 50
 BROKER_FIX = "check Wi-Fi, [mqtt] host and port, and that the broker is running"

@@ -10,11 +10,11 @@ from edge.hub.device_faults import ID_CLASH, on_hub_clock
 from edge.hub.history.recorder import Recorder
 from edge.hub.roster import Roster
 from edge.hub.wearable import HubCalls, WatchedWearable
-from edge.loop import Loop, Timer
 from edge.notify.dispatcher import Dispatcher, SendResult
 from edge.notify.message import DeviceRef, Notification
 from edge.protocol.terms import Call, Calls, CallState, HubAlarm, Kind, Outcome, Phase
 from edge.protocol.topics import AlarmStatus
+from edge.runtime.loop import Loop, Timer
 
 log = logging.getLogger(__name__)
 

@@ -7,17 +7,17 @@ from edge.alarm.replies import Wearer, answered_by, is_answer
 from edge.alarm.tracker import Incident
 from edge.config.device import AlarmSettings
 from edge.hub.alarms import HubAlarms
-from edge.hub.link import HubLink
+from edge.hub.mqtt.link import HubLink
 from edge.hub.notices import HUB
 from edge.hub.roster import Roster
 from edge.hub.wearable import WatchedWearable
-from edge.loop import Loop, Timer
 from edge.notify.dispatcher import Dispatcher
 from edge.notify.message import notice
 from edge.protocol.codec import clean_text
 from edge.protocol.commands import FROM_HUB, CommandError, parse_command, response_to
 from edge.protocol.terms import Phase
 from edge.protocol.topics import Command, Response
+from edge.runtime.loop import Loop, Timer
 
 # A wearable whose link has died unnoticed gets this long to answer a command by itself.
 WEARABLE_ANSWERS_S = 3

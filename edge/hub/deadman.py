@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable
 
 from edge.config.hub import HubSettings
-from edge.errors import DeliveryError, explain
-from edge.links import web
-from edge.links.route import Route
-from edge.loop import Loop, Timer
+from edge.net import web
+from edge.net.route import Route
+from edge.runtime.errors import DeliveryError, explain
+from edge.runtime.loop import Loop, Timer
 
 log = logging.getLogger(__name__)
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from edge.clock import ServiceClock
 from edge.config.device import DAY_S
 from edge.hub.wearable import WatchedWearable
 from edge.protocol.topics import AlarmStatus, HealthReport
-from edge.text import duration
+from edge.runtime.clock import ServiceClock
+from edge.runtime.text import duration
 
 CLOCK, ID_CLASH = "clock", "id"
 CLOCK_SLACK_S = 300

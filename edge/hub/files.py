@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from drivers.files import owner_of, write_atomically
-from edge.errors import HandrailError
-from edge.shapes import rebuild
+from edge.runtime.errors import HandrailError
+from edge.runtime.serialization import rebuild
 
 T = TypeVar("T")
 

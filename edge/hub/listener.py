@@ -13,11 +13,11 @@ from edge.hub.presence import PresenceWatch
 from edge.hub.relayed_tests import RelayedTests
 from edge.hub.roster import Roster
 from edge.hub.wearable import WatchedWearable
-from edge.loop import Loop
 from edge.notify.notices import fault_text
 from edge.protocol import topics
 from edge.protocol.terms import Kind
 from edge.protocol.topics import TOPICS, Subscription
+from edge.runtime.loop import Loop
 from edge.runtime.rate_limit import TokenBucket
 
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from edge.hub.wearable import HubCalls, WatchedWearable
 from edge.notify.dispatcher import store_queued
 from edge.notify.message import Notification
 from edge.protocol.terms import CallState, Kind
-from edge.shapes import rebuild
-from edge.store import Store
+from edge.runtime.serialization import rebuild
+from edge.runtime.store import Store
 
 log = logging.getLogger(__name__)
 

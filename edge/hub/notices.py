@@ -9,13 +9,13 @@ from edge.config.device import DAY_S
 from edge.hub.device_faults import clock_correction
 from edge.hub.roster import Roster
 from edge.hub.wearable import WatchedWearable
-from edge.loop import Loop
 from edge.notify.digest import DIGEST_EVERY_S, Digest
 from edge.notify.dispatcher import Dispatcher
 from edge.notify.message import DeviceRef, Notification, notice
 from edge.notify.notices import Notices
 from edge.protocol.topics import NoticeReport
-from edge.store import Store
+from edge.runtime.loop import Loop
+from edge.runtime.store import Store
 
 log = logging.getLogger(__name__)
 

@@ -2,16 +2,16 @@
 
 from edge.config.device import DAY_S
 from edge.hub.alarms import HubAlarms
-from edge.hub.link import HubLink
+from edge.hub.mqtt.link import HubLink
 from edge.hub.notices import HubNotices
 from edge.hub.roster import Roster
 from edge.hub.wearable import WatchedWearable
-from edge.links.mqtt.connection import LONGEST_RETRY_S
-from edge.loop import Loop, Timer
+from edge.net.mqtt.connection import LONGEST_RETRY_S
 from edge.notify.digest import name_list
 from edge.protocol.topics import Availability, HealthReport, Payload, Sender, retained_topics
-from edge.store import Store
-from edge.text import duration
+from edge.runtime.loop import Loop, Timer
+from edge.runtime.store import Store
+from edge.runtime.text import duration
 
 SHORTEST_OUTAGE_S, LONGEST_OUTAGE_S = 2, 30
 LONGEST_PROBE_GAP_S = 5

@@ -3,11 +3,11 @@
 from edge.hub.notices import HubNotices
 from edge.hub.reports import HubReports
 from edge.hub.wearable import WatchedWearable
-from edge.loop import Loop
 from edge.notify.channel_test import ChannelTest, Results, new_test, result_of
 from edge.notify.dispatcher import Dispatcher
 from edge.protocol.terms import HubTest
 from edge.protocol.topics import NoticeReport
+from edge.runtime.loop import Loop
 
 
 class RelayedTests:

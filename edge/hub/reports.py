@@ -4,12 +4,12 @@ import logging
 from collections import OrderedDict
 
 from edge.hub.alarms import HubAlarms
-from edge.hub.link import HubLink
+from edge.hub.mqtt.link import HubLink
 from edge.hub.roster import Roster
 from edge.hub.wearable import WatchedWearable
-from edge.links.mqtt.session import Receipt
-from edge.loop import Loop, Timer
+from edge.net.mqtt.session import Receipt
 from edge.protocol.topics import HubReport
+from edge.runtime.loop import Loop, Timer
 
 log = logging.getLogger(__name__)
 

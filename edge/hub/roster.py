@@ -8,10 +8,10 @@ from pathlib import Path
 
 from edge.hub.members import Members
 from edge.hub.wearable import WatchedWearable
-from edge.loop import Loop, Timer
 from edge.protocol.codec import clean_text
-from edge.shapes import rebuild
-from edge.store import Store
+from edge.runtime.loop import Loop, Timer
+from edge.runtime.serialization import rebuild
+from edge.runtime.store import Store
 
 log = logging.getLogger(__name__)
 

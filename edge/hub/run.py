@@ -6,17 +6,17 @@ from pathlib import Path
 
 from drivers.modem import Modem
 from edge.config import Settings
-from edge.errors import HandrailError
 from edge.hub.deadman import DeadManSwitch
 from edge.hub.history.database import HISTORY_FILE
 from edge.hub.history.recorder import Recorder
 from edge.hub.members import MEMBERS_FILE, hub_folder, read_members
 from edge.hub.roster import STATE_FILE
 from edge.hub.wiring import Hub
-from edge.lock import sole_use_of
-from edge.loop import Loop
-from edge.store import Store
-from edge.watchdog import start_watchdog
+from edge.runtime.errors import HandrailError
+from edge.runtime.lock import sole_use_of
+from edge.runtime.loop import Loop
+from edge.runtime.store import Store
+from edge.runtime.watchdog import start_watchdog
 
 CHECK_S = 0.25
 

@@ -11,21 +11,21 @@ from edge.config import Settings
 from edge.hub.alarms import CATCH_UP_S, HubAlarms
 from edge.hub.answers import Answers
 from edge.hub.history.recorder import Recorder
-from edge.hub.link import HubLink
 from edge.hub.listener import Listener
 from edge.hub.migration import migrate
+from edge.hub.mqtt.link import HubLink
 from edge.hub.notices import HubNotices
 from edge.hub.presence import PresenceWatch
 from edge.hub.relayed_tests import RelayedTests
 from edge.hub.reports import HubReports
 from edge.hub.roster import Roster
-from edge.links.cellular import Cellular
-from edge.links.mqtt.connection import Connect, Connection
-from edge.links.route import Route
-from edge.loop import Loop
+from edge.net.cellular import Cellular
+from edge.net.mqtt.connection import Connect, Connection
+from edge.net.route import Route
 from edge.notify.dispatcher import Dispatcher
 from edge.notify.notices import fault_text
-from edge.store import Store
+from edge.runtime.loop import Loop
+from edge.runtime.store import Store
 
 # The broker is asked at least every 5 s, and given 6 s to answer.
 STALE_S = 15

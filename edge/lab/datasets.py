@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.detect import Stream
-from edge.errors import InputError
 from edge.lab.index import IndexEntry, read_index
+from edge.runtime.errors import InputError
 
 TRUNK_SITES = ("waist", "back", "chest")
 POSTURE_LABELS = ("other", "standing", "sitting", "bending", "lying", "walking")

@@ -9,11 +9,11 @@ from itertools import islice
 from pathlib import Path
 from unicodedata import normalize
 
-from edge.errors import InputError
 from edge.recordings.cells import is_absent
 from edge.recordings.lines import chunks, decode
 from edge.recordings.source import Reporter
 from edge.recordings.timing import MAX_SOURCE_HZ
+from edge.runtime.errors import InputError
 
 KINDS = ("fall", "adl", "near_fall", "walk")
 REQUIRED = ("subject", "trial", "rate_hz", "kind", "activity")

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Self, TextIO
 
-from edge.text import printable
+from edge.runtime.text import printable
 
 _BAR = 20
 _USUAL_COLUMNS = 80

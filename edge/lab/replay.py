@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from edge.detect import Engine, Event, Fall, Method, Posture, Steps, Stream
-from edge.errors import InputError
 from edge.recordings import Block, Recording
+from edge.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from edge.detect.thesis import Analysis

@@ -4,7 +4,7 @@ import json
 
 from edge.detect import Fall, Posture
 from edge.lab.replay import Bout, Summary
-from edge.text import printable
+from edge.runtime.text import printable
 
 Printed = Fall | Posture | Bout | Summary
 

@@ -17,9 +17,9 @@ from edge.config.notify import NotifySettings
 from edge.runtime.identity import digest, machine_id
 
 if TYPE_CHECKING:
-    from edge.links.cellular import Cellular
-    from edge.links.route import Route
-    from edge.links.web import Reply
+    from edge.net.cellular import Cellular
+    from edge.net.route import Route
+    from edge.net.web import Reply
     from edge.notify.message import Message
 
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
@@ -33,12 +33,12 @@ class Transport:
     cellular: Cellular | None = None
 
     def request(self, method: str, url: str, ca_file: Path | None, **content: Any) -> Reply:
-        from edge.links import web
+        from edge.net import web
 
         return web.request(method, url, self.route, ca_file, **content)
 
     def probe(self, url: str, ca_file: Path | None) -> None:
-        from edge.links import web
+        from edge.net import web
 
         web.probe(url, self.route, ca_file)
 

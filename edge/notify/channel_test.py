@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from edge.loop import Loop, Timer
 from edge.notify.dispatcher import Dispatcher, SendResult
 from edge.notify.message import DeviceRef, Notification, new_id
 from edge.protocol.terms import ChannelResult, HubTest, Kind
+from edge.runtime.loop import Loop, Timer
 
 PATIENCE_S = 90
 # A hub says at once that it has begun.

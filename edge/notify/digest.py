@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from edge.loop import Loop, Timer
+from edge.runtime.loop import Loop, Timer
 from edge.runtime.rate_limit import TokenBucket
-from edge.shapes import rebuild
-from edge.store import Store
+from edge.runtime.serialization import rebuild
+from edge.runtime.store import Store
 
 GATHER_S = 3
 DIGEST_EVERY_S = 300

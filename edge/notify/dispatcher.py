@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 from drivers.modem import Sms
 from edge.alarm.escalation import Action, ChannelRef, Send
-from edge.clock import zone_named
 from edge.config import Settings
-from edge.errors import explain
-from edge.links.cellular import Cellular
-from edge.links.route import Route
-from edge.loop import Loop, Timer
+from edge.net.cellular import Cellular
+from edge.net.route import Route
 from edge.notify.channel import Channel, Transport
 from edge.notify.health import ChannelMonitor
 from edge.notify.message import Message, Notification
 from edge.notify.queue import RETRY_AFTER_CRASH, NotificationQueue, QueuedNotification, urgency_of
 from edge.protocol.terms import Kind, Position
-from edge.shapes import rebuild
-from edge.store import Store
+from edge.runtime.clock import zone_named
+from edge.runtime.errors import explain
+from edge.runtime.loop import Loop, Timer
+from edge.runtime.serialization import rebuild
+from edge.runtime.store import Store
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from edge.errors import explain
-from edge.loop import Loop, Timer
 from edge.notify.channel import Channel, Transport
+from edge.runtime.errors import explain
+from edge.runtime.loop import Loop, Timer
 
 # Wi-Fi and the modem take a while after boot.
 RECHECK_S = 60

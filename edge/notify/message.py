@@ -8,7 +8,7 @@ from typing import Any
 from edge.protocol import codec
 from edge.protocol.terms import Kind, NotificationReport, Position
 from edge.protocol.topics import NoticeReport
-from edge.text import duration
+from edge.runtime.text import duration
 
 _WHAT = {
     "fall": "{who} may have fallen",

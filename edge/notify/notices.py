@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from edge.loop import Loop, Timer
+from edge.runtime.loop import Loop, Timer
 
 SUBJECT_INTERVAL_S = 3600
 DAILY_LIMIT = 24

@@ -17,8 +17,8 @@ from functools import cache, partial
 from itertools import islice
 from typing import Annotated, Any, NamedTuple, TypeVar
 
-from edge.clock import rfc3339
-from edge.text import printable
+from edge.runtime.clock import rfc3339
+from edge.runtime.text import printable
 
 T = TypeVar("T")
 

@@ -5,10 +5,10 @@ import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from edge.clock import rfc3339
 from edge.protocol import codec, topics
 from edge.protocol.terms import HubAlarm, Phase, Presence
-from edge.text import printable
+from edge.runtime.clock import rfc3339
+from edge.runtime.text import printable
 
 MAX_LINE = 400
 

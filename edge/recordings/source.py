@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.errors import InputError
-from edge.text import printable
+from edge.runtime.errors import InputError
+from edge.runtime.text import printable
 
 Floats = NDArray[np.float64]
 

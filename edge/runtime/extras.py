@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from edge.errors import HandrailError
+from edge.runtime.errors import HandrailError
 
 
 @contextlib.contextmanager

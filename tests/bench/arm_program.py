@@ -4,8 +4,8 @@ import sys
 from dataclasses import replace
 
 from edge.config import Settings
-from edge.service.hardware import real_hardware
-from edge.service.sensing import Sensing
+from edge.wearable.hardware import real_hardware
+from edge.wearable.sensing.thread import Sensing
 from tests.bench.stepped_clock import SteppedClock
 
 

@@ -21,9 +21,9 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.clock import rfc3339
 from edge.config import load_settings
 from edge.hub.members import changing_members, hub_folder
+from edge.runtime.clock import rfc3339
 from tests.bench.figures import MB, require, status_field
 from tests.rigs.flood import connect, publish_packet
 from tests.rigs.mosquitto import Mosquitto

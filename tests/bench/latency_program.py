@@ -5,14 +5,14 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from edge.clock import ServiceClock
 from edge.config import load_settings
 from edge.detect import Fall
-from edge.logs import start_logging
-from edge.loop import Loop, Timer
-from edge.service.detection import Detected
-from edge.service.hardware import real_hardware
-from edge.service.run import started
+from edge.runtime.clock import ServiceClock
+from edge.runtime.logs import start_logging
+from edge.runtime.loop import Loop, Timer
+from edge.wearable.hardware import real_hardware
+from edge.wearable.run import started
+from edge.wearable.sensing.detection import Detected
 from tests.bench.stepped_clock import SteppedClock
 
 SPEED = 25

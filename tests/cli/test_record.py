@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from edge.cli.main import main
-from edge.lock import sole_use_of
+from edge.runtime.lock import sole_use_of
 from tests.rigs.device import Device
 from tests.rigs.lab.capture import PER_G, Peer, counted, packed, stored
 from tests.rigs.mosquitto import free_port

@@ -1,6 +1,6 @@
 import pytest
 
-from edge.hub.mosquitto.accounts import HUB_USER
+from edge.hub.broker.accounts import HUB_USER
 from tests.rigs.process import handrail, write_settings
 
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from edge.cli.watching import rows
 from edge.cli.watching.board import Board
 from edge.cli.watching.layout import fit
-from edge.clock import rfc3339
-from edge.links.mqtt.connection import LinkState
-from edge.links.mqtt.session import Message, Receipt
-from edge.text import width_of
+from edge.net.mqtt.connection import LinkState
+from edge.net.mqtt.session import Message, Receipt
+from edge.runtime.clock import rfc3339
+from edge.runtime.text import width_of
 
 
 class Desk:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from edge.config import Settings, load_settings
 from edge.config.fields import keys_of, secrets_of
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 from tests.rigs.process import ROOT
 
 FULL = """\

@@ -3,7 +3,7 @@
 import pytest
 
 from edge.appliance.install import boot_files, packages, wifi
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 from tests.rigs.process import ROOT
 
 

@@ -12,7 +12,7 @@ import pytest
 from edge.detect import Engine, Method, Stream, _core, methods
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_METHODS, Parameter
 from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ
-from edge.errors import HandrailError, InputError
+from edge.runtime.errors import HandrailError, InputError
 from tests.rigs.detect import core_scripts as scripts
 from tests.rigs.detect.core_scripts import Call, feeds, play, wearer
 

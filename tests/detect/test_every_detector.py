@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from edge.detect import Engine, Fall, Method, Steps, Stream
 from edge.detect.events import Features
 from edge.detect.methods import DEFAULT_METHODS, shipped_model
-from edge.errors import InputError
 from edge.lab.datasets import entries, load
+from edge.runtime.errors import InputError
 from tests.rigs.detect import core_scripts as scripts
 from tests.rigs.detect.core_scripts import EVERY_METHOD, Call, feeds, play, stream_for, wearer
 

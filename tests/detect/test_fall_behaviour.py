@@ -8,9 +8,9 @@ import pytest
 from drivers.sim import wearer as sim
 from edge.detect import Engine, Method, Stream
 from edge.detect.methods import shipped_model
-from edge.errors import InputError
 from edge.lab.fit.falls.synthetic import put_down, sitting_heavily, wall_slide
 from edge.lab.perturb import random_rotation
+from edge.runtime.errors import InputError
 from tests.rigs.detect.core_scripts import Call, feeds, play
 
 UPRIGHT, FLAT = np.array([1.0, 0, 0]), np.array([0, 0, 1.0])

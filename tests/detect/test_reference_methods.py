@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.detect import Engine, Method, Stream
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 from tests.rigs.detect.body import RATE_HZ, detect, held, posed
 
 HARD = (3.5, 250, 3, 400)

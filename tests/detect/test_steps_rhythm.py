@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from drivers.sim.wearer import Fall, SyntheticWearer, Walk
 from edge.detect import Engine, Method, Stream
 from edge.detect.methods import shipped_model
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 RHYTHM = Method("steps", "rhythm")
 RATE_HZ = 100

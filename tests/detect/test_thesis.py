@@ -7,8 +7,8 @@ from scipy import signal
 
 from edge.cli.main import main
 from edge.detect import Engine, Method, Stream
-from edge.errors import InputError
 from edge.lab.datasets import trials
+from edge.runtime.errors import InputError
 from tests.rigs.detect.corridor import corridor_walk
 from tests.rigs.lab.labelled import write_set
 from tests.rigs.process import handrail

@@ -8,7 +8,7 @@ from drivers.sim import PacedClock, SyntheticWearer
 from edge.config import load_settings
 from edge.doctor.examination import examine
 from edge.doctor.findings import Check, passed, run_checks
-from edge.service.simulation import Simulation
+from edge.wearable.simulation.hardware import Simulation
 from tests.rigs.device import Device, SkippingClock
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.process import handrail, write_settings

@@ -6,25 +6,26 @@ from datetime import UTC
 from functools import partial
 from unittest.mock import patch
 
+from edge.links.courier import Courier
+from edge.links.message import Message
+
 from drivers.sim.modem import SimulatedModem
 from edge.config import Settings
 from edge.config.device import DeviceSettings
 from edge.config.links import SmsSettings
-from edge.hub.link import HubLink
 from edge.hub.members import hub_folder
+from edge.hub.mqtt.link import HubLink
 from edge.hub.roster import STATE_FILE
 from edge.hub.wiring import Hub
-from edge.links.cellular import Cellular
-from edge.links.courier import Courier
-from edge.links.message import Message
-from edge.links.mqtt.connection import LinkState
-from edge.links.mqtt.link import MqttLink
-from edge.links.mqtt.session import Receipt
-from edge.links.route import Route
-from edge.loop import Loop
-from edge.service.alarm_runner import AlarmRunner
-from edge.service.steps import StepKeeper
-from edge.store import Store
+from edge.net.cellular import Cellular
+from edge.net.mqtt.connection import LinkState
+from edge.net.mqtt.session import Receipt
+from edge.net.route import Route
+from edge.runtime.loop import Loop
+from edge.runtime.store import Store
+from edge.wearable.activity.steps import StepKeeper
+from edge.wearable.alerts.runner import AlarmRunner
+from edge.wearable.mqtt.link import MqttLink
 from tests.rigs.hub import HandClock
 
 CONTACTS = (SmsSettings(name="sms", phone="+15555550100"),)
@@ -62,11 +63,11 @@ class Parts(contextlib.ExitStack):
         self.callback(shutil.rmtree, self.settings.device.state_dir, ignore_errors=True)
         self.loop, self.modem = Loop(HandClock()), SimulatedModem()
         self.loop._guarded = lambda job: job()
-        self.enter_context(patch("edge.links.mqtt.link.Connection", _Connection))
+        self.enter_context(patch("edge.wearable.mqtt.link.Connection", _Connection))
         self.enter_context(
             patch("edge.hub.wiring.HubLink", partial(HubLink, connect=self._connect))
         )
-        self.enter_context(patch("edge.links.cellular.Worker", _Worker))
+        self.enter_context(patch("edge.net.cellular.Worker", _Worker))
 
     def _connect(self, plan, on_state, on_message):
         self.to_hub = on_message

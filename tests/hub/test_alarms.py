@@ -3,9 +3,9 @@ import json
 import threading
 
 import pytest
-
 from edge.links.mqtt.commands import parse_command
-from edge.links.mqtt.session import Message
+
+from edge.net.mqtt.session import Message
 from tests.rigs.hub import OWN_NOTIFIER
 
 ALARM, ANSWERED, ALL_CLEAR = ("alarm", "belt"), ("acknowledged", "belt"), ("all-clear", "belt")

@@ -1,8 +1,8 @@
 import signal
 
 import pytest
-
 from edge.alarm.deliveries import LONGEST_RETRY_S
+
 from tests.rigs.hub import OWN_NOTIFIER
 from tests.rigs.process import handrail, write_settings
 from tests.rigs.strict_broker import StrictBroker

@@ -1,11 +1,12 @@
 from types import SimpleNamespace
 
-from edge.alarm.machine import Channels
 from edge.alarm.state import Alarm, Kind, Note
 from edge.hub.dispatch import TEXT_RATION, About, Dispatch
+
+from edge.alarm.machine import Channels
 from edge.hub.roster import NEWCOMER, PROVEN
-from edge.loop import Loop
-from edge.store import Store
+from edge.runtime.loop import Loop
+from edge.runtime.store import Store
 from tests.rigs.device import SkippingClock
 
 

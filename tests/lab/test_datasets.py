@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge.errors import InputError
 from edge.lab.datasets import entries, trials
+from edge.runtime.errors import InputError
 from tests.rigs.lab.labelled import HEADER, ROWS, arrays, write_set
 
 TEXT = "\n".join([HEADER, *ROWS]) + "\n"

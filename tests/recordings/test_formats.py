@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 from tests.rigs.recordings import HEADER, G, read, sway, table
 
 TIMES = np.arange(1000) / 100

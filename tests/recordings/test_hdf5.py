@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 from tests.rigs.lab.capture import PER_G, counted
 from tests.rigs.process import handrail
 from tests.rigs.recordings import read

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from edge.errors import InputError
 from edge.recordings.lines import MAX_LINE_BYTES
+from edge.runtime.errors import InputError
 from tests.rigs.recordings import HEADER, read, sway, table
 
 TIMES = np.arange(300) / 100

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from edge.detect.methods import DEFAULT_METHODS
-from edge.errors import InputError
 from edge.lab.replay import replay
 from edge.recordings import open_recording
 from edge.recordings.source import BATCH_ROWS
+from edge.runtime.errors import InputError
 from tests.rigs.recordings import HEADER, read, sway, table
 
 TIMES = np.arange(1000) / 100

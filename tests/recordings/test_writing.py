@@ -11,11 +11,11 @@ import h5py
 import numpy as np
 import pytest
 
-from edge.errors import HandrailError
 from edge.lab.capture import session
 from edge.lab.capture.session import CaptureSession
 from edge.recordings.writing import hdf5_writer
 from edge.recordings.writing.output import Output
+from edge.runtime.errors import HandrailError
 from tests.rigs.lab.capture import PER_G, counted, piece, stored
 from tests.rigs.process import environment
 from tests.rigs.recordings import read

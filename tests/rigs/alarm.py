@@ -2,9 +2,10 @@
 
 import json
 
+from edge.alarm.state import Now, State
+
 from edge.alarm import events
 from edge.alarm.machine import Channels, Machine
-from edge.alarm.state import Now, State
 from edge.config.device import AlarmSettings
 
 CHANNELS = Channels(web=("hook", "ntfy"), sms=("first", "second"), lte=True)

@@ -7,11 +7,11 @@ import time
 
 from drivers.sim import PacedClock, SyntheticWearer
 from drivers.sim.twin import AHEAD_S
-from edge.clock import ServiceClock
 from edge.config import load_settings
-from edge.loop import Loop
-from edge.service.run import started
-from edge.service.simulation import Simulation
+from edge.runtime.clock import ServiceClock
+from edge.runtime.loop import Loop
+from edge.wearable.run import started
+from edge.wearable.simulation.hardware import Simulation
 from tests.rigs.process import write_settings
 from tests.rigs.waiting import DEADLINE_S, eventually
 

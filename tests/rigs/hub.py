@@ -3,11 +3,11 @@
 import time
 
 from drivers.sim.modem import SimulatedModem
-from edge.clock import ServiceClock, rfc3339
 from edge.config import load_settings
 from edge.hub.wiring import Hub
-from edge.links.mqtt.session import Message
-from edge.loop import Loop
+from edge.net.mqtt.session import Message
+from edge.runtime.clock import ServiceClock, rfc3339
+from edge.runtime.loop import Loop
 from tests.rigs.process import write_settings
 from tests.rigs.waiting import DEADLINE_S
 

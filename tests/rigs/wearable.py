@@ -11,14 +11,14 @@ from pathlib import Path
 
 from drivers.sim import PacedClock, SyntheticWearer
 from edge.cli.signals import stop_on_signals
-from edge.clock import ServiceClock
 from edge.config import load_settings
 from edge.config.fields import secrets_of
-from edge.logs import start_logging
-from edge.loop import Loop
-from edge.service.hardware import real_modem
-from edge.service.run import started
-from edge.service.simulation import Simulation
+from edge.runtime.clock import ServiceClock
+from edge.runtime.logs import start_logging
+from edge.runtime.loop import Loop
+from edge.wearable.hardware import real_modem
+from edge.wearable.run import started
+from edge.wearable.simulation.hardware import Simulation
 
 COMMAND = (sys.executable, "-m", "tests.rigs.wearable")
 

@@ -9,8 +9,8 @@ from edge import __version__
 from edge.appliance.install import boot_files, procedure, system_files, wifi
 from edge.appliance.install.changes import Changes
 from edge.appliance.install.programs import say
-from edge.errors import HandrailError, InputError
-from edge.text import printable
+from edge.runtime.errors import HandrailError, InputError
+from edge.runtime.text import printable
 
 WOULD_CHANGE = 3
 INTERRUPTED = 130

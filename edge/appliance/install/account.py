@@ -10,7 +10,7 @@ from edge.appliance.install import SOURCE
 from edge.appliance.install.changes import Changes, File
 from edge.appliance.install.programs import ask, run, say
 from edge.appliance.install.release import is_built
-from edge.errors import HandrailError, InputError
+from edge.runtime.errors import HandrailError, InputError
 
 # Files made in the folder take its group.
 _FOLDER_MODE = stat.S_ISGID | 0o750

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from edge.appliance.install.changes import Changes
 from edge.appliance.install.programs import ask, run
-from edge.errors import HandrailError
+from edge.runtime.errors import HandrailError
 
 COMMON = (
     *("gcc", "libc6-dev", "python3-dev", "python3-pip"),

@@ -8,7 +8,7 @@ from edge.appliance.install import HOME, account, boot_files, packages, service,
 from edge.appliance.install import release as releases
 from edge.appliance.install.changes import Changes, Link
 from edge.appliance.install.programs import ask, say
-from edge.errors import HandrailError
+from edge.runtime.errors import HandrailError
 
 STOP_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from edge.errors import HandrailError
+from edge.runtime.errors import HandrailError
 
 
 def say(text: str) -> None:

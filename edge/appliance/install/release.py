@@ -25,7 +25,7 @@ CPU_FLAGS = {
     "aarch64-linux-gnu": "-mtune=cortex-a53",
 }
 _IMPORT_CHECK = (
-    "import edge.service.wiring, drivers.panel.gpio.factory, drivers.modem.managed, smbus2, spidev"
+    "import edge.wearable.wiring, drivers.panel.gpio.factory, drivers.modem.managed, smbus2, spidev"
 )
 
 

@@ -3,7 +3,7 @@
 import time
 
 from edge.appliance.install.programs import ask, run, say
-from edge.errors import HandrailError
+from edge.runtime.errors import HandrailError
 
 _UNIT = "handrail.service"
 # Longer than the unit's WatchdogSec, so that a version that starts and then hangs is caught too.

@@ -9,7 +9,7 @@ from edge.appliance.files import read_if_there
 from edge.appliance.install import HOME, SOURCE
 from edge.appliance.install.changes import Changes, Entry, File, Link
 from edge.appliance.install.release import CURRENT
-from edge.errors import HandrailError
+from edge.runtime.errors import HandrailError
 
 _RECORD = HOME / "installed.json"
 _UNITS = Path("/etc/systemd/system")

@@ -7,7 +7,7 @@ import uuid
 from pathlib import Path
 
 from edge.appliance.install.changes import Changes, File
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 PROFILE = Path("/etc/NetworkManager/system-connections/handrail-wifi.nmconnection")
 _RADIO_STATE = Path("/var/lib/NetworkManager/NetworkManager.state")

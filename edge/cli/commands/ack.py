@@ -13,10 +13,10 @@ from edge.cli.broker import (
 )
 from edge.cli.settings_options import add_broker_options, settings_from
 from edge.cli.watching.wearable import WearableState
-from edge.errors import HandrailError
 from edge.protocol import topics
 from edge.protocol.commands import FROM_HUB
 from edge.protocol.terms import Phase, Presence
+from edge.runtime.errors import HandrailError
 
 STORED_LEAVES = ("alarm", "hub", "availability", "health")
 STORED_STATE_S = 3

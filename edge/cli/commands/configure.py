@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 
 from edge.appliance import SETTINGS_FOLDER, SETTINGS_NAMES, UNCHANGED
-from edge.errors import HandrailError, InputError
-from edge.text import printable
+from edge.runtime.errors import HandrailError, InputError
+from edge.runtime.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 
 from edge.cli.signals import stop_on_signals
-from edge.clock import ServiceClock
-from edge.loop import Loop
+from edge.runtime.clock import ServiceClock
+from edge.runtime.loop import Loop
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

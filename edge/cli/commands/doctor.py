@@ -4,9 +4,9 @@ import argparse
 import json
 
 from edge.cli.settings_options import add_config_option, settings_from
-from edge.clock import ServiceClock
-from edge.service.hardware import real_hardware
-from edge.text import printable
+from edge.runtime.clock import ServiceClock
+from edge.runtime.text import printable
+from edge.wearable.hardware import real_hardware
 
 _LABELS = {"ok": "ok", "failed": "FAILED", "skipped": "-"}
 

@@ -14,9 +14,9 @@ from edge.cli.hub_options import (
 )
 from edge.cli.messages import tell
 from edge.config.device import NAME
-from edge.errors import InputError
 from edge.hub import files
-from edge.text import printable
+from edge.runtime.errors import InputError
+from edge.runtime.text import printable
 
 SETTINGS_FILE = "handrail.toml"
 LOOPBACK = r"localhost|127(\.\d+){3}|::1"
@@ -51,8 +51,8 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from edge.hub.enrolment import CA_COPY, enrol
-    from edge.hub.mosquitto.accounts import Role
+    from edge.hub.broker.accounts import Role
+    from edge.hub.broker.enrolment import CA_COPY, enrol
 
     _check(args)
     layout, settings, role = layout_from(args), hub_settings_from(args), Role(args.role)

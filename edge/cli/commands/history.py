@@ -7,7 +7,7 @@ from pathlib import Path
 
 from edge.cli.broker import device_id
 from edge.cli.hub_options import add_hub_config_option, hub_settings_from
-from edge.errors import HandrailError, InputError
+from edge.runtime.errors import HandrailError, InputError
 
 KINDS = ("alarms", "falls", "steps")
 MOST_DAYS = 36500

@@ -5,9 +5,9 @@ import logging
 
 from edge.cli.hub_options import add_hub_config_option, hub_settings_from
 from edge.cli.signals import stop_on_signals
-from edge.clock import ServiceClock
-from edge.errors import InputError
-from edge.loop import Loop
+from edge.runtime.clock import ServiceClock
+from edge.runtime.errors import InputError
+from edge.runtime.loop import Loop
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from edge.hub.run import started
-    from edge.service.hardware import real_modem
+    from edge.wearable.hardware import real_modem
 
     loop = Loop(ServiceClock())
     stop_on_signals(loop)

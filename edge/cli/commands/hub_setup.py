@@ -6,8 +6,8 @@ from ipaddress import ip_address
 
 from edge.cli.hub_options import add_place_options, layout_from
 from edge.cli.messages import tell
-from edge.errors import InputError
-from edge.text import printable
+from edge.runtime.errors import InputError
+from edge.runtime.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def _is_address(text: str) -> bool:
 
 
 def run(args: argparse.Namespace) -> int:
-    from edge.hub.mosquitto.setup import HOST_NAME, set_up
+    from edge.hub.broker.setup import HOST_NAME, set_up
 
     for host in args.host:
         if not (_is_address(host) or re.fullmatch(HOST_NAME, host)):

@@ -15,8 +15,8 @@ from edge.cli.sensor_options import add_sensor_options, chosen_hardware, is_simu
 from edge.cli.settings_options import add_config_option, settings_from
 from edge.cli.signals import stop_on_signals
 from edge.config.outputs import STREAM_PORT
-from edge.errors import HandrailError, InputError
-from edge.logs import start_logging
+from edge.runtime.errors import HandrailError, InputError
+from edge.runtime.logs import start_logging
 
 if TYPE_CHECKING:
     from edge.recordings.writing.pieces import SampleSource

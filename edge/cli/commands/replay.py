@@ -5,7 +5,7 @@ import argparse
 from edge.cli.messages import tell
 from edge.cli.method_options import add_method_options, chosen
 from edge.detect import Steps
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,14 +8,14 @@ from pathlib import Path
 from edge.cli.sensor_options import add_sensor_options, chosen_simulation, is_simulating, with_chip
 from edge.cli.settings_options import add_config_option, settings_from
 from edge.cli.signals import stop_on_signals
-from edge.clock import ServiceClock
 from edge.config import Settings
-from edge.errors import InputError
-from edge.loop import Loop
-from edge.service.detection import check_methods
-from edge.service.hardware import real_hardware
-from edge.service.heap import share_one_heap
-from edge.service.run import started
+from edge.runtime.clock import ServiceClock
+from edge.runtime.errors import InputError
+from edge.runtime.heap import share_one_heap
+from edge.runtime.loop import Loop
+from edge.wearable.hardware import real_hardware
+from edge.wearable.run import started
+from edge.wearable.sensing.detection import check_methods
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         check_methods(settings)
         service = stack.enter_context(started(settings, hardware, loop))
         if args.control:
-            from edge.service.control import Console
+            from edge.wearable.simulation.control import Console
 
             stack.callback(Console(simulation, settings, loop.clock, service.indicator).close)
         loop.run()

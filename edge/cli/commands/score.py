@@ -6,8 +6,8 @@ from pathlib import Path
 
 from edge.cli import score_options
 from edge.cli.method_options import add_method_options
-from edge.errors import InputError
 from edge.lab.progress import Progress
+from edge.runtime.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,21 +4,21 @@ import argparse
 
 from edge.cli.broker import Conversation, conversation, device_id
 from edge.cli.settings_options import add_broker_options, settings_from
-from edge.clock import ServiceClock
 from edge.config import Settings
-from edge.errors import HandrailError, InputError
-from edge.hub.mosquitto.accounts import HUB_USER
-from edge.links.cellular import Cellular
-from edge.links.mqtt.session import Message
-from edge.links.route import Route
-from edge.loop import Loop
+from edge.hub.broker.accounts import HUB_USER
+from edge.net.cellular import Cellular
+from edge.net.mqtt.session import Message
+from edge.net.route import Route
 from edge.notify import channel_test
 from edge.notify.channel_test import BROKER, HUB, PATIENCE_S, ChannelTest, Results, result_of
 from edge.notify.dispatcher import Dispatcher
 from edge.notify.message import DeviceRef
 from edge.protocol.topics import Command, HubReport, NoticeReport, Response, name_of
-from edge.service.hardware import real_modem
-from edge.text import printable
+from edge.runtime.clock import ServiceClock
+from edge.runtime.errors import HandrailError, InputError
+from edge.runtime.loop import Loop
+from edge.runtime.text import printable
+from edge.wearable.hardware import real_modem
 
 # For a hub that has never published anything about this id.
 UNKNOWN_HUB_S = 2

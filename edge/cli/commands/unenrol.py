@@ -11,9 +11,9 @@ from edge.cli.hub_options import (
     layout_from,
 )
 from edge.config.links import MqttSettings
-from edge.errors import HandrailError
-from edge.links.mqtt.session import Message
+from edge.net.mqtt.session import Message
 from edge.protocol import topics
+from edge.runtime.errors import HandrailError
 
 # The broker needs a moment to throw the wearable off, which publishes its will.
 WILL_S = 1
@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from edge.hub.enrolment import unenrol
+    from edge.hub.broker.accounts import Role
+    from edge.hub.broker.enrolment import unenrol
     from edge.hub.members import hub_folder
-    from edge.hub.mosquitto.accounts import Role
     from edge.hub.roster import is_remembered
 
     layout, settings = layout_from(args), hub_settings_from(args)

@@ -12,10 +12,10 @@ from edge.cli.broker import add_by_option, device_id, responder
 from edge.cli.settings_options import add_broker_options, settings_from
 from edge.cli.watching.client import listening
 from edge.config.links import MqttSettings, address_of
-from edge.links.mqtt.connection import LinkState
-from edge.links.mqtt.session import Message
+from edge.net.mqtt.connection import LinkState
+from edge.net.mqtt.session import Message
 from edge.protocol import wording
-from edge.text import printable
+from edge.runtime.text import printable
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from edge.cli.broker import command_message
 from edge.cli.watching.layout import BoardLayout, BoardView, StyledLine
 from edge.cli.watching.rows import MAX_WEARABLES, BoardRow, RowStatus, WatchedWearables
-from edge.links.mqtt.connection import LinkState
-from edge.links.mqtt.session import Message, Receipt
+from edge.net.mqtt.connection import LinkState
+from edge.net.mqtt.session import Message, Receipt
 from edge.protocol import topics, wording
 from edge.protocol.commands import FROM_HUB
 

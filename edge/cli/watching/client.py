@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from edge.cli.broker import plan_for
 from edge.config.links import MqttSettings
-from edge.links.mqtt.connection import Connection, LinkState
-from edge.links.mqtt.session import Message
+from edge.net.mqtt.connection import Connection, LinkState
+from edge.net.mqtt.session import Message
 from edge.protocol import topics
 
 REREAD_S = 60

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edge.cli.watching.rows import BoardRow, RowStatus, absence
 from edge.cli.watching.wearable import WearableState
-from edge.text import printable, width_of
+from edge.runtime.text import printable, width_of
 
 KEYS = "a acknowledge   up/down select   q quit"
 NO_WEARABLES = "No wearable has been heard yet."

@@ -18,8 +18,8 @@ from prompt_toolkit.layout import FormattedTextControl, Layout, Window
 from edge.cli.watching.board import Board
 from edge.cli.watching.client import listening
 from edge.config.links import MqttSettings, address_of
-from edge.links.mqtt.connection import LinkState
-from edge.links.mqtt.session import Message, Receipt
+from edge.net.mqtt.connection import LinkState
+from edge.net.mqtt.session import Message, Receipt
 
 FRAME_S = 0.25
 MOVES = ("up", "down", "k", "j", "pageup", "pagedown", "home", "end")

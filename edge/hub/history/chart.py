@@ -6,9 +6,9 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from edge.errors import HandrailError, InputError
 from edge.hub import files
 from edge.hub.history.report import History, StepsRow, every_day
+from edge.runtime.errors import HandrailError, InputError
 
 FORMATS = (".png", ".pdf", ".svg")
 MOST_WEARABLES = 6

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from edge.alarm.tracker import ENDED
-from edge.errors import HandrailError
-from edge.store.database import DamagedError, NewerFormatError, format_of, migrate
+from edge.runtime.database import DamagedError, NewerFormatError, format_of, migrate
+from edge.runtime.errors import HandrailError
 
 HISTORY_FILE = "history.db"
 APPLICATION_ID = 0x48524C48

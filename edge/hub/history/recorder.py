@@ -7,10 +7,10 @@ from pathlib import Path
 from edge.alarm.tracker import ENDED
 from edge.hub.history import database
 from edge.hub.history.database import Key, Row
-from edge.loop import Loop
 from edge.protocol.terms import Outcome, Phase
 from edge.protocol.topics import AlarmStatus
-from edge.store.database import DamagedError, Database, NewerFormatError, is_damage
+from edge.runtime.database import DamagedError, Database, NewerFormatError, is_damage
+from edge.runtime.loop import Loop
 
 GATHER_S = 0.05
 STEPS_GATHER_S = 1.0

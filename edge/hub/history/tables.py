@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TextIO
 
 from edge.hub.history.report import AlarmRow, FallRow, History, StepsRow, every_day
-from edge.text import printable, width_of
+from edge.runtime.text import printable, width_of
 
 BAR_WIDTH = 40
 _COLUMNS = {"alarms": AlarmRow._fields, "falls": FallRow._fields, "steps": StepsRow._fields}

@@ -11,13 +11,13 @@ from drivers.motion.reader import SensorReader
 from drivers.motion.search import Claims
 from edge.config import Settings
 from edge.config.outputs import PADDING_BITS
-from edge.errors import HandrailError
-from edge.lock import sole_use_of
 from edge.recordings.source import Floats
 from edge.recordings.writing.pieces import Form, Piece, Pieces
-from edge.service.feeds import Feed, OneSensor, Source, columns_of
-from edge.service.hardware import Hardware
-from edge.service.pairing import SensorPair
+from edge.runtime.errors import HandrailError
+from edge.runtime.lock import sole_use_of
+from edge.wearable.hardware import Hardware
+from edge.wearable.sensing.feeds import Feed, OneSensor, Source, columns_of
+from edge.wearable.sensing.pairing import SensorPair
 
 
 @contextlib.contextmanager

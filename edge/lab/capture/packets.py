@@ -6,9 +6,9 @@ import numpy as np
 
 from drivers.motion.chips.adxl355 import COUNTS_PER_G
 from edge.config.outputs import PACKET_BYTES, PACKET_RECORDS, RECORD_BYTES, STREAM_RATE_HZ
-from edge.errors import InputError
 from edge.recordings.counts import Integers, SampleCounter, counter_stride, range_from_gravity
 from edge.recordings.writing.pieces import Form, Piece, joined
+from edge.runtime.errors import InputError
 
 FULL_SCALE = 1 << 19
 # The stream does not say the chip's range, so the first packets wait until gravity shows it.

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from edge.config.links import HOST
 from edge.config.outputs import STREAM_PORT
-from edge.errors import HandrailError, InputError
 from edge.lab.capture.packets import PacketParser
 from edge.recordings.writing.pieces import Pieces
+from edge.runtime.errors import HandrailError, InputError
 
 LOOK_UP_EVERY_S = 0.2
 

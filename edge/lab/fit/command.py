@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from edge.errors import HandrailError, InputError
-from edge.text import printable
+from edge.runtime.errors import HandrailError, InputError
+from edge.runtime.text import printable
 
 
 def _seed(text: str) -> int:

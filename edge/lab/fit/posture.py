@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from edge.detect import Method
 from edge.detect.methods import DEFAULT_POSTURE
-from edge.errors import InputError
 from edge.lab import datasets
 from edge.lab.datasets import POSTURE_LABELS, Trial
 from edge.lab.fit.command import fit_parser, print_blocks
 from edge.lab.progress import Progress
 from edge.lab.score import Conditions, Report, Wearer, cadence, grade, summarise
 from edge.lab.score.posture_grading import PostureCase, posture_cases
+from edge.runtime.errors import InputError
 
 FEWEST_PEOPLE = 2
 SLOW_CADENCE = 60

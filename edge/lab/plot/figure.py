@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from edge.errors import HandrailError, InputError
 from edge.lab.plot.findings import Findings
 from edge.lab.wording import totals
+from edge.runtime.errors import HandrailError, InputError
 from edge.runtime.extras import needing_lab_extra
-from edge.text import printable
+from edge.runtime.text import printable
 
 with needing_lab_extra("plots need matplotlib"):
     import matplotlib.style

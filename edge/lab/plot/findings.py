@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edge.detect import Fall, Method, Posture, Steps
-from edge.errors import InputError
 from edge.lab.plot.outline import Outline
 from edge.lab.replay import Summary, replay
 from edge.recordings import Block, Recording
+from edge.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from edge.detect.thesis import Analysis

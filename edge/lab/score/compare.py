@@ -10,13 +10,13 @@ from itertools import islice
 from typing import NamedTuple
 
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_STEPS, Method, built_in
-from edge.errors import InputError
 from edge.lab.index import IndexEntry
 from edge.lab.perturb import Conditions
 from edge.lab.score.printout import Printed
 from edge.lab.score.report import Report
 from edge.lab.score.scorecard import Scorecard, summarise
-from edge.text import printable
+from edge.runtime.errors import InputError
+from edge.runtime.text import printable
 
 DEFAULTS = {"fall": DEFAULT_FALL, "steps": DEFAULT_STEPS}
 

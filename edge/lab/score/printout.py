@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 
 MAX_BYTES = 1_000_000
 

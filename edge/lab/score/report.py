@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from edge.lab.score.intervals import Figure
-from edge.text import printable, width_of
+from edge.runtime.text import printable, width_of
 
 Row = Mapping[str, Figure]
 """By column. A figure with no trials behind it is left out."""

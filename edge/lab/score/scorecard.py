@@ -8,7 +8,6 @@ from itertools import groupby
 
 from edge.detect import Method
 from edge.detect.stream import MAX_RATE_HZ, MIN_RATE_HZ
-from edge.errors import InputError
 from edge.lab.datasets import Trial, load
 from edge.lab.index import IndexEntry
 from edge.lab.perturb import Conditions
@@ -18,7 +17,8 @@ from edge.lab.score.posture_tables import posture_tables
 from edge.lab.score.report import Report
 from edge.lab.score.step_tables import step_tables
 from edge.lab.score.wearer import Wearer
-from edge.text import printable
+from edge.runtime.errors import InputError
+from edge.runtime.text import printable
 
 FORMAT = 1
 NOTE = (

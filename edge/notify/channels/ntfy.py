@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 
 from edge.config.fields import setting
 from edge.config.links import TOKEN
-from edge.errors import DeliveryError
 from edge.notify.channel import Transport, WebChannel, web_address
+from edge.runtime.errors import DeliveryError
 
 if TYPE_CHECKING:
     from edge.notify.message import Message

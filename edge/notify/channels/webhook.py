@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from edge.config.fields import setting
 from edge.config.links import TOKEN
-from edge.errors import DeliveryError
 from edge.notify.channel import Transport, WebChannel
+from edge.runtime.errors import DeliveryError
 
 if TYPE_CHECKING:
     from edge.notify.message import Message

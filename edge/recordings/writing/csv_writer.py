@@ -6,8 +6,8 @@ import os
 import numpy as np
 
 from drivers.files import write_at
-from edge.errors import InputError
 from edge.recordings.writing.pieces import Form, Piece
+from edge.runtime.errors import InputError
 
 # Finer than any chip's count. With a fixed number of decimals, a reader can tell a cut line.
 NUMBER = "%.6f"

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Protocol
 
-from edge.errors import HandrailError, InputError
 from edge.recordings import hdf5
 from edge.recordings.writing.csv_writer import CsvWriter
 from edge.recordings.writing.hdf5_writer import Hdf5Writer
 from edge.recordings.writing.pieces import Form, Piece
+from edge.runtime.errors import HandrailError, InputError
 
 log = logging.getLogger(__name__)
 

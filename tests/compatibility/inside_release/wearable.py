@@ -9,10 +9,11 @@ import sys
 import threading
 import time
 
+from edge.service.simulation import Simulation
+
 from drivers.modem import Fix
 from edge.cli.commands import run
 from edge.cli.main import main
-from edge.service.simulation import Simulation
 
 POLL_S = 0.02
 simulations = []

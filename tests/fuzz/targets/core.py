@@ -10,7 +10,7 @@ from edge.detect import Engine, Fall, Steps, Stream
 from edge.detect.events import Features
 from edge.detect.methods import shipped_model
 from edge.detect.stream import UP_AXES
-from edge.errors import InputError
+from edge.runtime.errors import InputError
 from tests.fuzz.inputs import Choices, Target
 from tests.rigs.detect import core_scripts as scripts
 

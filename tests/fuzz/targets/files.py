@@ -4,8 +4,8 @@ import math
 
 from edge.appliance.withheld import Withheld
 from edge.config import load_settings
-from edge.errors import InputError
 from edge.lab.index import read_index
+from edge.runtime.errors import InputError
 from tests.config.test_settings import FULL
 from tests.fuzz.inputs import LONG, Target, saved, stretched
 from tests.fuzz.targets.recordings import SPLINTERS

@@ -3,15 +3,16 @@
 import json
 import time
 
+from edge.links.mqtt.commands import CommandError, parse_command
+from edge.links.mqtt.topics import encode
+
 from edge.cli.commands.watch import as_json, as_text
 from edge.cli.watching.board import Board
-from edge.clock import rfc3339
-from edge.links.mqtt.commands import CommandError, parse_command
-from edge.links.mqtt.connection import LinkState
-from edge.links.mqtt.session import Message
-from edge.links.mqtt.topics import encode
+from edge.net.mqtt.connection import LinkState
+from edge.net.mqtt.session import Message
 from edge.protocol import wording
-from edge.text import width_of
+from edge.runtime.clock import rfc3339
+from edge.runtime.text import width_of
 from tests.fuzz.inputs import Choices, Target, payload
 from tests.fuzz.parts import Parts
 

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 
 from edge.detect.methods import DEFAULT_METHODS
-from edge.errors import InputError
 from edge.lab.replay import replay
 from edge.recordings import open_recording
+from edge.runtime.errors import InputError
 from tests.fuzz.inputs import Target, saved
 from tests.rigs.recordings import HEADER, G, sway, table
 

@@ -5,8 +5,8 @@ import copy
 import time
 
 from edge.detect import Fall, Steps
-from edge.links.mqtt.session import Message
-from edge.store import Store
+from edge.net.mqtt.session import Message
+from edge.runtime.store import Store
 from tests.fuzz.inputs import Choices, Target, mangled
 from tests.fuzz.parts import Parts
 from tests.fuzz.targets.messages import check_hub_still_calls_for_help

@@ -9,9 +9,9 @@ from operator import xor
 import numpy as np
 
 from drivers.modem.nmea import read_reports
-from edge.errors import InputError
 from edge.lab.capture.packets import PacketParser
-from edge.links import dns
+from edge.net import dns
+from edge.runtime.errors import InputError
 from tests.fuzz.inputs import Choices, Target, stretched
 from tests.rigs.drivers.sensor_bench import Bench
 

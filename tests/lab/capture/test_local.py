@@ -6,11 +6,11 @@ import pytest
 from drivers.sim import ManualClock, SyntheticWearer
 from edge.config import Settings
 from edge.config.detection import SensorSettings
-from edge.errors import HandrailError
 from edge.lab.capture.local import local_pieces
 from edge.recordings.writing.output import Output
 from edge.recordings.writing.pieces import joined
-from edge.service.simulation import Simulation
+from edge.runtime.errors import HandrailError
+from edge.wearable.simulation.hardware import Simulation
 from tests.rigs.recordings import read
 
 PAIR = Settings(thigh=SensorSettings())

@@ -5,11 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from edge.errors import InputError
 from edge.lab.capture.packets import PacketParser
 from edge.lab.capture.remote import parse_address
 from edge.recordings.counts import RESTART_GAP
 from edge.recordings.writing.pieces import joined
+from edge.runtime.errors import InputError
 from tests.rigs.lab.capture import counted, packed
 
 

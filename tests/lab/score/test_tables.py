@@ -6,8 +6,8 @@ import pytest
 from edge.detect import Fall, Method, Steps
 from edge.detect.methods import DEFAULT_FALL, DEFAULT_STEPS, Registration
 from edge.detect.stream import Sensors
-from edge.errors import InputError
 from edge.lab.score import Conditions, cut_bouts, grade, grading, summarise
+from edge.runtime.errors import InputError
 from tests.rigs.lab.labelled import standing, timed_walk, trial
 
 

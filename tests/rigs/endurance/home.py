@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge.service.wiring import STATE_FILE
-from edge.store import Store
+from edge.runtime.store import Store
+from edge.wearable.wiring import STATE_FILE
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.process import ROOT, environment, write_settings
 from tests.rigs.subscriber import Subscriber

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from drivers.clock import SystemClock
 from drivers.sim import SyntheticWearer
-from edge.clock import ServiceClock
 from edge.config import load_settings
-from edge.logs import start_logging
-from edge.loop import Loop, Timer
-from edge.service.run import started
-from edge.service.simulation import Simulation
+from edge.runtime.clock import ServiceClock
+from edge.runtime.logs import start_logging
+from edge.runtime.loop import Loop, Timer
+from edge.wearable.run import started
+from edge.wearable.simulation.hardware import Simulation
 
 SCRIPT = (("stand", 3), ("walk", 15), ("fall", 22))
 I2C_HZ = 400_000

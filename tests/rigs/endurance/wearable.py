@@ -22,13 +22,13 @@ from drivers.sim import SyntheticWearer
 from drivers.sim.modem import SimulatedModem
 from drivers.sim.twin import AHEAD_S
 from drivers.sim.wearer import Fall, Walk
-from edge.clock import ServiceClock
 from edge.config import load_settings
-from edge.logs import start_logging
-from edge.loop import Loop
-from edge.service.heap import share_one_heap
-from edge.service.run import started
-from edge.service.simulation import Simulation
+from edge.runtime.clock import ServiceClock
+from edge.runtime.heap import share_one_heap
+from edge.runtime.logs import start_logging
+from edge.runtime.loop import Loop
+from edge.wearable.run import started
+from edge.wearable.simulation.hardware import Simulation
 
 BOOTED_AGO_S = 2.0**28
 LAST_MESSAGE_ID = 65535

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.detect.methods import model_path
-from edge.errors import HandrailError, InputError
 from edge.lab import datasets
 from edge.lab.datasets import Trial
 from edge.lab.fit.command import fit_parser, print_blocks
@@ -29,7 +28,8 @@ from edge.lab.fit.falls.synthetic import synthetic_trials
 from edge.lab.fit.falls.variants import bare
 from edge.lab.fit.model_file import write_model
 from edge.lab.progress import Progress
-from edge.text import printable
+from edge.runtime.errors import HandrailError, InputError
+from edge.runtime.text import printable
 
 VARIANTS = 10
 STEPS = 5000

@@ -8,7 +8,6 @@ import numpy as np
 
 from edge.detect import Method
 from edge.detect.methods import model_path
-from edge.errors import InputError
 from edge.lab.datasets import Trial, trials
 from edge.lab.fit.command import fit_parser, print_blocks
 from edge.lab.fit.model_file import write_model
@@ -19,6 +18,7 @@ from edge.lab.fit.steps.variants import variants
 from edge.lab.perturb import drop_gyro
 from edge.lab.progress import Progress
 from edge.lab.score import cadence, transition
+from edge.runtime.errors import InputError
 
 FOLDS = 5
 _HEADER = (

@@ -1,1 +1,0 @@
-"""The ways out of the device: MQTT, web notifiers and SMS."""

@@ -1,0 +1,1 @@
+"""The ways onto a network: routes, DNS, HTTP, the modem and the MQTT connection."""

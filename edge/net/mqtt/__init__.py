@@ -1,0 +1,1 @@
+"""MQTT: a session, and a connection that renews it for ever."""

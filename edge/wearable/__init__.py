@@ -1,0 +1,1 @@
+"""The program on the belt. `run.py` starts it, and `wiring.py` joins its parts."""

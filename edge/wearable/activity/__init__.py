@@ -1,0 +1,1 @@
+"""Steps, posture, and whether the device is worn."""

@@ -1,0 +1,1 @@
+"""Gets word out: the alarm, notices and commands."""

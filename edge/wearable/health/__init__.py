@@ -1,0 +1,1 @@
+"""How the device looks after itself, and what it says of that."""

@@ -1,0 +1,1 @@
+"""The wearable's use of the broker."""

@@ -1,0 +1,1 @@
+"""The wearable as a device in Home Assistant."""

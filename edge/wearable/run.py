@@ -1,0 +1,50 @@
+"""The service's life, from start to stop."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from edge.config import Settings
+from edge.runtime.lock import sole_use_of
+from edge.runtime.loop import Loop
+from edge.wearable.hardware import Hardware
+from edge.wearable.sensing.detection import Report
+from edge.wearable.sensing.thread import Sensing
+
+if TYPE_CHECKING:
+    from edge.wearable.wiring import Service
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def started(settings: Settings, hardware: Hardware, loop: Loop) -> Iterator["Service"]:
+    """A service that works for as long as the caller runs the loop."""
+
+    def sensed(report: Report) -> None:
+        service.sensed(report)
+
+    with sole_use_of(settings.device.state_dir):
+        sensing = Sensing(settings, hardware, loop.posting(sensed))
+        sensing.start()
+        try:
+            from edge.wearable.health.crashes import Lives
+
+            lives = Lives(loop.clock.monotonic())
+            # This takes seconds on a Pi Zero. Whatever is sensed meanwhile waits in the loop.
+            from edge.wearable.wiring import Service
+
+            service = Service(settings, hardware, loop, sensing, lives)
+        except BaseException:
+            sensing.stop()
+            raise
+        kind = "simulated " if hardware.simulated else ""
+        log.info("running as the %swearable %s", kind, settings.device.id)
+        try:
+            yield service
+            lives.end_cleanly()
+        finally:
+            sensing.stop()
+            loop.run_ready()
+            service.close()

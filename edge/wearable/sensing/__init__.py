@@ -1,0 +1,1 @@
+"""The thread that reads the sensors and runs the detectors."""

@@ -1,0 +1,1 @@
+"""Simulated hardware for `run --simulate`, and its controls."""
