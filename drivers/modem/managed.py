@@ -30,7 +30,7 @@ class ManagedModem:
         self._bus = Bus(secrets=(request.pin, request.password))
         self._unlocker = Unlocker(self._bus, request.pin, refused_pin_file, clock)
         self._reviver = Reviver(self._bus, clock)
-        self._inbox = messaging.Inbox(self._bus, clock)
+        self._inbox = messaging.SmsInbox(self._bus, clock)
         self._data = MobileData(self._bus, request)
         self._gnss = Gnss(self._bus, clock) if request.gnss else None
         self._preparing = threading.Lock()

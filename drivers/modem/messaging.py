@@ -56,7 +56,7 @@ def _delete(bus: Bus, modem: Remote, path: str) -> None:
     bus.call(modem, f"{MESSAGING}.Delete", "o", path, timeout=_DELETE_S)
 
 
-class Inbox:
+class SmsInbox:
     """Empties the modem's store of whatever was received, since a full one takes no reply."""
 
     def __init__(self, bus: Bus, clock: Callable[[], float]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 
-class Wearer(NamedTuple):
+class WearerName(NamedTuple):
     """The two ways in which a reply can name someone."""
 
     device: str
@@ -19,8 +19,8 @@ def is_answer(text: str, words: Sequence[str]) -> bool:
 
 
 def answered_by(
-    text: str, words: Sequence[str], waiting: Sequence[Wearer], everyone: Iterable[Wearer]
-) -> list[Wearer]:
+    text: str, words: Sequence[str], waiting: Sequence[WearerName], everyone: Iterable[WearerName]
+) -> list[WearerName]:
     """One "OK" answers one alarm. It must never silence another that nobody is going to."""
     if _means_all(text, words):
         return list(waiting)
@@ -33,7 +33,7 @@ def answered_by(
     return [each for each in named if each.device.casefold() in names]
 
 
-def _names_in(text: str, wearers: Iterable[Wearer]) -> set[str]:
+def _names_in(text: str, wearers: Iterable[WearerName]) -> set[str]:
     """Longer names go first, so that "Ann Lee" does not also name "Ann"."""
     names = {name.casefold() for each in wearers for name in each}
     text, found = text.casefold(), set()

@@ -12,7 +12,7 @@ from dataclasses import replace
 from edge.config.device import DEVICE_ID
 from edge.config.links import MqttSettings, address_of
 from edge.net.mqtt.connection import Connection, LinkState
-from edge.net.mqtt.session import Message, Plan, Receipt
+from edge.net.mqtt.session import MqttMessage, Plan, Receipt
 from edge.protocol import topics, wording
 from edge.protocol.codec import MAX_TEXT
 from edge.protocol.commands import FIELD_RULE, is_field
@@ -20,7 +20,7 @@ from edge.runtime.errors import HandrailError
 from edge.runtime.text import printable
 
 CONNECT_S = 20
-News = LinkState | Message
+News = LinkState | MqttMessage
 
 
 def device_id(text: str) -> str:
@@ -55,11 +55,11 @@ def plan_for(settings: MqttSettings, subscribe: tuple[str, ...]) -> Plan:
     return Plan(settings, f"handrail-cli-{os.urandom(5).hex()}", subscribe)
 
 
-def command_message(device: str, command: topics.Command) -> tuple[str, Message]:
+def command_message(device: str, command: topics.Command) -> tuple[str, MqttMessage]:
     """A new request id, which the response will echo, and the message that carries it."""
     request = os.urandom(8).hex()
     payload = replace(command, request=request).encode()
-    return request, Message(topics.name_of(device, command.LEAF), payload)
+    return request, MqttMessage(topics.name_of(device, command.LEAF), payload)
 
 
 class Conversation:
@@ -82,12 +82,12 @@ class Conversation:
         while news := self.next(max(0, deadline - time.monotonic())):
             if isinstance(news, LinkState) and news.problem:
                 raise HandrailError(f"the broker at {self.address}: {news.problem}")
-            if isinstance(news, Message) and (
+            if isinstance(news, MqttMessage) and (
                 message := wording.read(news.topic, news.payload, news.retained)
             ):
                 yield message
 
-    def deliver(self, message: Message) -> Receipt:
+    def deliver(self, message: MqttMessage) -> Receipt:
         receipts: queue.SimpleQueue[Receipt] = queue.SimpleQueue()
         self.connection.publish(message, receipts.put)
         return receipts.get()

@@ -5,6 +5,8 @@ from typing import Protocol
 
 
 class Stoppable(Protocol):
+    """Anything that a signal can stop."""
+
     def stop(self) -> None:
         """Must be safe in a signal handler."""
 

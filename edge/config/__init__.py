@@ -28,6 +28,8 @@ __all__ = ["Settings", "load_settings"]
 
 @dataclass(frozen=True)
 class Settings:
+    """The whole settings file, with a field for each section."""
+
     device: DeviceSettings = DeviceSettings()
     sensor: SensorSettings = SensorSettings()
     thigh: SensorSettings | None = None

@@ -17,6 +17,8 @@ FREE_PINS = (4, 5, 6, *range(12, 28))
 
 @dataclass(frozen=True)
 class DeviceSettings:
+    """The [device] section."""
+
     id: str = setting("belt-1", form=DEVICE_ID)
     name: str | None = setting(None, form=NAME)
     state_dir: Path = Path("/var/lib/handrail")
@@ -37,6 +39,8 @@ class DeviceSettings:
 
 @dataclass(frozen=True)
 class AlarmSettings:
+    """The [alarm] section."""
+
     countdown_s: float = setting(20, between=(0, 600))
     fallback_after_s: float = setting(10, between=(0, 600))
     escalate_after_s: float = setting(60, between=(1, 3600))
@@ -63,6 +67,8 @@ def _pin(value: object, name: str, _folder: Path) -> int | None:
 
 @dataclass(frozen=True)
 class PanelSettings:
+    """The [panel] section: the GPIO of each button and light."""
+
     enabled: bool = True
     help: int | None = setting(5, parse=_pin)
     cancel: int | None = setting(16, parse=_pin)

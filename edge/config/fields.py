@@ -32,6 +32,8 @@ class RefusalError(Exception):
 
 @dataclasses.dataclass(frozen=True)
 class Rule:
+    """What a setting's value must be like."""
+
     between: tuple[float, float] | None = None
     choices: tuple[object, ...] = ()
     form: tuple[str, str] | None = None

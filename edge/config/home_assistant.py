@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class HomeAssistantSettings:
+    """The [home_assistant] section."""
+
     enabled: bool = True
     location: bool = False
 

@@ -16,7 +16,7 @@ from edge.demo.broker import local_broker
 from edge.demo.screen import Screen
 from edge.demo.wifi import Wifi
 from edge.net.mqtt.connection import Connection
-from edge.net.mqtt.session import Message, Plan
+from edge.net.mqtt.session import MqttMessage, Plan
 from edge.notify.channels.sms import SmsContact
 from edge.protocol import topics, wording
 from edge.runtime.errors import HandrailError
@@ -91,7 +91,7 @@ class Story:
     def _alarm_seen(self) -> object:
         return self._seen["alarm"].fields.get("state") if "alarm" in self._seen else None
 
-    def heard(self, message: Message) -> None:
+    def heard(self, message: MqttMessage) -> None:
         if heard := wording.read(message.topic, message.payload, message.retained):
             self._seen[heard.leaf] = heard
             words = wording.describe(heard)

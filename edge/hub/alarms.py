@@ -7,7 +7,7 @@ from edge.alarm.escalation import Action, CallRecord, Escalation, Send, falls_re
 from edge.alarm.tracker import ENDED, UNNAMED, Incident
 from edge.config import Settings
 from edge.hub.device_faults import ID_CLASH, on_hub_clock
-from edge.hub.history.recorder import Recorder
+from edge.hub.history.recorder import HistoryRecorder
 from edge.hub.roster import Roster
 from edge.hub.wearable import HubCalls, WatchedWearable
 from edge.notify.dispatcher import Dispatcher, SendResult
@@ -39,7 +39,7 @@ class HubAlarms:
         settings: Settings,
         roster: Roster,
         dispatcher: Dispatcher,
-        history: Recorder,
+        history: HistoryRecorder,
         *,
         same_boot: bool,
     ) -> None:
@@ -177,7 +177,7 @@ class HubAlarms:
         if calls.record:
             escalation = self._escalation(calls.record)
             escalation.hear(status.calls or self._assumed_calls(wearable, status), now)
-            if escalation.is_behind and wearable.contact.alarms.spend(now):
+            if escalation.is_behind and wearable.live.alarms.spend(now):
                 escalation.catch_up(now)
 
     def _assumed_calls(self, wearable: WatchedWearable, status: AlarmStatus) -> Calls:
@@ -192,7 +192,7 @@ class HubAlarms:
         now = self._clock.monotonic()
         if calls.record or calls.raised is None or not incident.is_unanswered:
             return
-        if wearable.contact.alarms.spend(now):
+        if wearable.live.alarms.spend(now):
             calls.record = CallRecord()
             is_calling = incident.phase is Phase.RAISED
             left_s = min(self._hold_s, calls.raised + self._hold_s - self._clock.wall())
@@ -204,7 +204,7 @@ class HubAlarms:
         calls, now = wearable.calls[incident.id], self._clock.monotonic()
         if incident.is_unanswered and calls.raised is None:
             wait_s = self._timing.countdown_s + COUNTDOWN_SLACK_S
-            overdue_at = max(calls.opened_at, wearable.contact.heard) + wait_s
+            overdue_at = max(calls.opened_at, wearable.live.heard) + wait_s
             if now < overdue_at and not wearable.is_gone:
                 return overdue_at
             calls.raised = self._clock.wall()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from edge.alarm.replies import Wearer, answered_by, is_answer
+from edge.alarm.replies import WearerName, answered_by, is_answer
 from edge.alarm.tracker import Incident
 from edge.config.device import AlarmSettings
 from edge.hub.alarms import HubAlarms
@@ -68,7 +68,7 @@ class Answers:
             if incident.phase is not Phase.ACKNOWLEDGED and not incident.outcome:
                 self._respond(wearable, command)
 
-        wearable.contact.answer_sent_at = self._loop.clock.monotonic()
+        wearable.live.answer_sent_at = self._loop.clock.monotonic()
         Timer(self._loop, respond_if_unheard).after(WEARABLE_ANSWERS_S)
 
     def pass_on(self, wearable: WatchedWearable, *, at_once: bool = False) -> None:
@@ -76,12 +76,12 @@ class Answers:
 
         The `hub` topic says the same, but not every wearable reads that, or is allowed to.
         """
-        contact, now = wearable.contact, self._loop.clock.monotonic()
+        live, now = wearable.live, self._loop.clock.monotonic()
         for incident in wearable.tracker.incidents:
             is_owed = incident.answered_by and incident.phase is Phase.RAISED
-            is_due = at_once or now > contact.answer_sent_at + PASS_ON_EVERY_S
+            is_due = at_once or now > live.answer_sent_at + PASS_ON_EVERY_S
             if is_owed and is_due and not wearable.is_gone:
-                contact.answer_sent_at = now
+                live.answer_sent_at = now
                 # A contact's name may hold what a command may not.
                 command = Command("ack", incident.id, clean_text(incident.answered_by), FROM_HUB)
                 self._link.publish(wearable.id, Command.LEAF, command.encode())
@@ -90,13 +90,13 @@ class Answers:
         if not is_answer(text, self._words):
             return
         alarms, everyone = self._alarms, self._roster.wearables.values()
-        waiting: dict[Wearer, tuple[WatchedWearable, Incident]] = {
-            Wearer(each.id, alarms.name_in(each, incident)): (each, incident)
+        waiting: dict[WearerName, tuple[WatchedWearable, Incident]] = {
+            WearerName(each.id, alarms.name_in(each, incident)): (each, incident)
             for each in everyone
             for incident in each.tracker.incidents
             if alarms.may_answer(each, incident, channel, sent)
         }
-        wearers = (Wearer(each.id, each.who) for each in everyone)
+        wearers = (WearerName(each.id, each.who) for each in everyone)
         chosen = answered_by(text, self._words, list(waiting), wearers)
         for wearable, incident in map(waiting.__getitem__, chosen):
             alarms.answer(wearable, incident, channel, via=channel)
@@ -105,7 +105,7 @@ class Answers:
         if waiting and not chosen:
             self._ask_which(channel, list(waiting))
 
-    def _ask_which(self, channel: str, waiting: list[Wearer]) -> None:
+    def _ask_which(self, channel: str, waiting: list[WearerName]) -> None:
         word = self._words[0].upper() if self._words else "OK"
         first = waiting[:NAMED_IN_QUESTION]
         options = ", ".join(f"{word} {id_}" + f" ({name})" * (name != id_) for id_, name in first)

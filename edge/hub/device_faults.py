@@ -39,7 +39,7 @@ def faults_shown_by(
     wearable: WatchedWearable, health: HealthReport, clock: ServiceClock, settle_s: float
 ) -> dict[str, str]:
     """Take in a live heartbeat. A clock is given `settle_s` after a start to set itself."""
-    faults, contact, now = {}, wearable.contact, clock.monotonic()
+    faults, live, now = {}, wearable.live, clock.monotonic()
     if health.time is not None:
         error_s = clock.wall() - health.time
         # A heartbeat may be sent again, as when Home Assistant starts.
@@ -52,10 +52,10 @@ def faults_shown_by(
         way = "behind" if error_s > 0 else "ahead of"
         faults[CLOCK] = f"its clock is {duration(abs(error_s))} {way} the hub's"
     sender = health.instance or health.name
-    if sender and contact.senders[-1:] != (sender,):
-        if sender in contact.senders:
-            contact.clashed_at = now
-        contact.senders = (*contact.senders[-1:], sender)
-    if ID_CLASH in health.faults or now < contact.clashed_at + CLASH_LASTS_S:
+    if sender and live.senders[-1:] != (sender,):
+        if sender in live.senders:
+            live.clashed_at = now
+        live.senders = (*live.senders[-1:], sender)
+    if ID_CLASH in health.faults or now < live.clashed_at + CLASH_LASTS_S:
         faults[ID_CLASH] = f"two wearables have the id {wearable.id}; give each its own"
     return faults

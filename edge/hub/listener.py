@@ -7,7 +7,7 @@ from edge.config import Settings
 from edge.hub.alarms import HubAlarms
 from edge.hub.answers import Answers
 from edge.hub.device_faults import ID_CLASH, clock_correction, faults_shown_by
-from edge.hub.history.recorder import Recorder
+from edge.hub.history.recorder import HistoryRecorder
 from edge.hub.notices import HubNotices
 from edge.hub.presence import PresenceWatch
 from edge.hub.relayed_tests import RelayedTests
@@ -44,7 +44,7 @@ class Listener:
         answers: Answers,
         notices: HubNotices,
         tests: RelayedTests,
-        history: Recorder,
+        history: HistoryRecorder,
     ) -> None:
         self._clock = loop.clock
         self._settings = settings

@@ -20,6 +20,8 @@ def hub_folder(settings: Settings) -> Path:
 
 @dataclass
 class Members:
+    """The content of the members file."""
+
     enrolled: dict[str, str | None] = field(default_factory=dict)
     """The wearer's name, if one was given, by device."""
     removed: list[str] = field(default_factory=list)

@@ -60,21 +60,21 @@ class HubNotices(Notices):
 
     def heard(self, wearable: WatchedWearable, report: NoticeReport) -> None:
         """A wearable's own notice is passed on unless it has reached someone by itself."""
-        contact = wearable.contact
-        if report.id is not None and report.id == contact.last_notice:
+        live = wearable.live
+        if report.id is not None and report.id == live.last_notice:
             return
-        contact.last_notice = report.id
+        live.last_notice = report.id
         if report.destinations is not None:
             is_told = bool(report.destinations)
         elif is_told := wearable.can_notify and report.notified is not False:
             # An old wearable says only that it has a notifier, which may be about to fail.
-            latest = (*contact.unconfirmed, (self._clock.monotonic(), report))
-            contact.unconfirmed = latest[-REMEMBERED_NOTICES:]
+            latest = (*live.unconfirmed, (self._clock.monotonic(), report))
+            live.unconfirmed = latest[-REMEMBERED_NOTICES:]
         if not is_told or (report.ended and report.cause in wearable.passed_on):
             self._pass_on(wearable, report)
 
     def lost_its_notifiers(self, wearable: WatchedWearable) -> None:
-        unconfirmed, wearable.contact.unconfirmed = wearable.contact.unconfirmed, ()
+        unconfirmed, wearable.live.unconfirmed = wearable.live.unconfirmed, ()
         for time, report in unconfirmed:
             if self._clock.monotonic() < time + UNCONFIRMED_S:
                 self._pass_on(wearable, report)
@@ -103,7 +103,7 @@ class HubNotices(Notices):
     ) -> None:
         dispatcher = self._dispatcher
         dispatcher.withdraw(news.subject)
-        if self.digest.allows(wearable.contact.notices, is_vital=group == "presence"):
+        if self.digest.allows(wearable.live.notices, is_vital=group == "presence"):
             log.info("%s: %s", wearable.id, news.text)
             untold = {each.name for each in dispatcher.refs if each.destination not in already_told}
             dispatcher.enqueue(news, [each for each in dispatcher.for_notices if each in untold])

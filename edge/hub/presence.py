@@ -58,15 +58,15 @@ class PresenceWatch:
 
     def heard(self, wearable: WatchedWearable, payload: Payload, *, is_live: bool) -> None:
         """Only a live message shows that it is there now."""
-        before, contact = (wearable.presence, wearable.stopped), wearable.contact
+        before, live = (wearable.presence, wearable.stopped), wearable.live
         was_awaited, wearable.awaited_since = wearable.awaited_since is not None, None
         if was_awaited:
-            contact.heard = self._clock.monotonic()
+            live.heard = self._clock.monotonic()
         if isinstance(payload, HealthReport):
             wearable.stopped = payload.stopped
             wearable.last_heard = wearable.last_heard or payload.time
         elif isinstance(payload, Availability):
-            contact.offline = not payload.online
+            live.offline = not payload.online
             wearable.stopped = None if payload.online else wearable.stopped
         if is_live:
             self._alive(wearable, "has connected" if was_awaited else "is back")
@@ -108,10 +108,10 @@ class PresenceWatch:
         self._discount_outage()
 
     def _alive(self, wearable: WatchedWearable, news: str) -> None:
-        wearable.contact.heard, wearable.last_heard = self._clock.monotonic(), self._clock.wall()
+        wearable.live.heard, wearable.last_heard = self._clock.monotonic(), self._clock.wall()
         if wearable.stopped:
             return
-        wearable.contact.offline = False
+        wearable.live.offline = False
         if wearable.missing:
             wearable.missing = wearable.is_renamed = False
             self._notices.of_presence(wearable, "back", f"{wearable.who}'s wearable {news}.")
@@ -123,7 +123,7 @@ class PresenceWatch:
         self._hearing_proven()
         limit, never_heard = heard_until - self._silent_after_s, []
         for wearable in self._roster.wearables.values():
-            if wearable.contact.heard >= limit or wearable.missing:
+            if wearable.live.heard >= limit or wearable.missing:
                 continue
             if wearable.awaited_since is not None:
                 never_heard.append(wearable)
@@ -175,7 +175,7 @@ class PresenceWatch:
             self._judge_from = now + REJOIN_S
         self.heard_until = now
         for wearable in self._roster.wearables.values():
-            wearable.contact.heard = min(now, wearable.contact.heard + outage_s)
+            wearable.live.heard = min(now, wearable.live.heard + outage_s)
 
     def _tell_of_outage(self) -> None:
         if not self.broker_lost:

@@ -22,15 +22,15 @@ class RelayedTests:
         self._reports = reports
 
     def run(self, wearable: WatchedWearable, asked: NoticeReport) -> None:
-        contact, test = wearable.contact, new_test(wearable.ref, self._loop.clock.wall(), asked.id)
-        if contact.test and contact.test.id == test.id:
+        live, test = wearable.live, new_test(wearable.ref, self._loop.clock.wall(), asked.id)
+        if live.test and live.test.id == test.id:
             return
 
         def publish(results: Results) -> None:
-            contact.test = HubTest(test.id, dict(results))
+            live.test = HubTest(test.id, dict(results))
             self._reports.changed(wearable)
 
-        if self._digest.allows(contact.notices, is_vital=False):
+        if self._digest.allows(live.notices, is_vital=False):
             publish(ChannelTest(self._loop, self._dispatcher, test, publish).results)
         else:
             refusal = result_of("not tried, as there have been too many tests and notices")

@@ -33,14 +33,14 @@ class HubReports:
         roster.on_forget.append(self._forget)
 
     def changed(self, wearable: WatchedWearable) -> None:
-        is_urgent = wearable.tracker.incidents or wearable.contact.test
+        is_urgent = wearable.tracker.incidents or wearable.live.test
         (self._urgent if is_urgent else self._routine)[wearable.id] = wearable
         self._timer.at(0)
 
     def publish_all(self) -> None:
         """The broker may have lost them."""
         for wearable in self._roster.wearables.values():
-            wearable.contact.report_hash = None
+            wearable.live.report_hash = None
             self.changed(wearable)
 
     def _forget(self, wearable: WatchedWearable) -> None:
@@ -55,17 +55,17 @@ class HubReports:
             self._publish(self._routine.popitem(last=False)[1])
 
     def _publish(self, wearable: WatchedWearable) -> None:
-        is_watched, contact = self._roster.wearables.get(wearable.id) is wearable, wearable.contact
+        is_watched, live = self._roster.wearables.get(wearable.id) is wearable, wearable.live
         payload = HubReport(
             wearable.name,
             wearable.presence if is_watched else None,
             wearable.last_heard if wearable.is_gone else None,
             wearable.faults,
             self._alarms.reports(wearable),
-            contact.test,
+            live.test,
         ).encode()
-        if hash(payload) != contact.report_hash:
-            contact.report_hash = hash(payload)
+        if hash(payload) != live.report_hash:
+            live.report_hash = hash(payload)
             self._in_flight += 1
             leaf = HubReport.LEAF
             self._link.publish(wearable.id, leaf, payload, retained=is_watched, done=self._settled)

@@ -53,7 +53,7 @@ class Roster:
             except (TypeError, ValueError):
                 log.error("the stored %s cannot be read, and is left where it is", key)
             else:
-                wearable.contact.heard = self._clock.monotonic()
+                wearable.live.heard = self._clock.monotonic()
                 self.wearables[wearable.id] = wearable
 
     def admits(self, device: str) -> bool:
@@ -69,7 +69,7 @@ class Roster:
     def add(self, device: str) -> WatchedWearable:
         log.info("watching %s", device)
         wearable = self.wearables[device] = WatchedWearable(device)
-        wearable.contact.heard = self._clock.monotonic()
+        wearable.live.heard = self._clock.monotonic()
         self.save(wearable)
         return wearable
 

@@ -8,7 +8,7 @@ from drivers.modem import Modem
 from edge.config import Settings
 from edge.hub.deadman import DeadManSwitch
 from edge.hub.history.database import HISTORY_FILE
-from edge.hub.history.recorder import Recorder
+from edge.hub.history.recorder import HistoryRecorder
 from edge.hub.members import MEMBERS_FILE, hub_folder, read_members
 from edge.hub.roster import STATE_FILE
 from edge.hub.wiring import Hub
@@ -24,7 +24,7 @@ CHECK_S = 0.25
 class _FileWatch:
     """Takes in changes to the members, and tells of trouble with the hub's files."""
 
-    def __init__(self, hub: Hub, folder: Path, *files: Store | Recorder) -> None:
+    def __init__(self, hub: Hub, folder: Path, *files: Store | HistoryRecorder) -> None:
         self.checks = 0
         self._hub = hub
         self._folder = folder
@@ -67,7 +67,7 @@ def started(settings: Settings, open_modem: Callable[[], Modem], loop: Loop) -> 
     with (
         sole_use_of(folder),
         contextlib.closing(Store(folder / STATE_FILE)) as store,
-        contextlib.closing(Recorder(loop, folder / HISTORY_FILE)) as history,
+        contextlib.closing(HistoryRecorder(loop, folder / HISTORY_FILE)) as history,
         contextlib.closing(Hub(loop, settings, store, history, open_modem)) as hub,
     ):
         files = _FileWatch(hub, folder, store, history)

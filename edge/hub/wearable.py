@@ -23,7 +23,7 @@ class HubCalls:
 
 
 @dataclass(slots=True)
-class Contact:
+class LiveState:
     """What is known of a wearable only while the hub runs. The times are monotonic."""
 
     heard: float = 0
@@ -43,7 +43,7 @@ class Contact:
 
 @dataclass(slots=True)
 class WatchedWearable:
-    """A wearable in the hub's roster. All but `contact` is stored, and its times are wall times."""
+    """A wearable in the hub's roster. All but `live` is stored, and its times are wall times."""
 
     id: str
     name: str | None = None
@@ -69,7 +69,7 @@ class WatchedWearable:
     """Incidents that are over, until it is settled who tells of that."""
     calls: dict[str, HubCalls] = field(default_factory=dict)
     """By the id of the incident."""
-    contact: Contact = field(default_factory=Contact)
+    live: LiveState = field(default_factory=LiveState)
 
     @property
     def who(self) -> str:
@@ -85,7 +85,7 @@ class WatchedWearable:
 
     @property
     def is_gone(self) -> bool:
-        return self.contact.offline or self.missing
+        return self.live.offline or self.missing
 
     @property
     def presence(self) -> Presence:
@@ -97,7 +97,7 @@ class WatchedWearable:
 
     def to_json(self) -> dict[str, Any]:
         row = {each.name: getattr(self, each.name) for each in fields(self)}
-        del row["contact"]
+        del row["live"]
         return row | {
             "tracker": asdict(self.tracker),
             "ending": [asdict(each) for each in self.ending],

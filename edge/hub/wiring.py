@@ -10,7 +10,7 @@ from drivers.modem import Modem
 from edge.config import Settings
 from edge.hub.alarms import CATCH_UP_S, HubAlarms
 from edge.hub.answers import Answers
-from edge.hub.history.recorder import Recorder
+from edge.hub.history.recorder import HistoryRecorder
 from edge.hub.listener import Listener
 from edge.hub.migration import migrate
 from edge.hub.mqtt.link import HubLink
@@ -40,7 +40,7 @@ class Hub:
         loop: Loop,
         settings: Settings,
         store: Store,
-        history: Recorder,
+        history: HistoryRecorder,
         open_modem: Callable[[], Modem],
         connect: Connect = Connection,
     ) -> None:

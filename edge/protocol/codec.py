@@ -31,7 +31,7 @@ MAX_DEPTH = 100
 YEARS = range(1971, 2200)
 
 
-class Converter(NamedTuple):
+class FieldCodec(NamedTuple):
     """How one value is read, to None if it is unfit, and written."""
 
     read: Callable[[Any], Any]
@@ -44,13 +44,13 @@ def clean_text(value: object, limit: int = MAX_TEXT) -> str | None:
     return printable(value[:limit])[:limit] or None if isinstance(value, str) else None
 
 
-def between(low: float, high: float, kind: type = float) -> Converter:
+def between(low: float, high: float, kind: type = float) -> FieldCodec:
     def read(value: Any) -> object:
         if type(value) not in (int, float) or not low <= value <= high:
             return None
         return int(value) if kind is int else value
 
-    return Converter(read)
+    return FieldCodec(read)
 
 
 def _read_time(value: Any) -> float | None:
@@ -67,16 +67,16 @@ def _read_date(value: Any) -> str | None:
     return None
 
 
-Time = Annotated[float, Converter(_read_time, rfc3339)]
+Time = Annotated[float, FieldCodec(_read_time, rfc3339)]
 """Seconds since 1970, sent as RFC 3339."""
-Date = Annotated[str, Converter(_read_date)]
-Sentence = Annotated[str, Converter(partial(clean_text, limit=400))]
-Table = Annotated[dict[str, Any], Converter(lambda value: value if type(value) is dict else None)]
+Date = Annotated[str, FieldCodec(_read_date)]
+Sentence = Annotated[str, FieldCodec(partial(clean_text, limit=400))]
+Table = Annotated[dict[str, Any], FieldCodec(lambda value: value if type(value) is dict else None)]
 """A JSON object that is passed through as it is."""
 
 _PLAIN = {
-    str: Converter(clean_text),
-    bool: Converter(lambda value: value if type(value) is bool else None),
+    str: FieldCodec(clean_text),
+    bool: FieldCodec(lambda value: value if type(value) is bool else None),
     int: between(0, MAX_NUMBER, int),
     float: between(0, MAX_NUMBER),
 }
@@ -87,41 +87,41 @@ def optional_key(name: str | None = None) -> Any:
     return dataclasses.field(default=None, metadata={"optional": True, "key": name})
 
 
-def _converter(hint: Any) -> Converter:
+def _codec_for(hint: Any) -> FieldCodec:
     outer, inner = typing.get_origin(hint), typing.get_args(hint)
     if outer is Annotated:
-        return typing.cast(Converter, inner[1])
+        return typing.cast(FieldCodec, inner[1])
     if outer in (types.UnionType, typing.Union):
-        return _converter(inner[0])
+        return _codec_for(inner[0])
     if outer is tuple:
-        return _list_of(_converter(inner[0]))
+        return _list_of(_codec_for(inner[0]))
     if outer is dict:
-        return _table_of(_converter(inner[1]))
+        return _table_of(_codec_for(inner[1]))
     if dataclasses.is_dataclass(hint):
-        return Converter(partial(_read_nested, hint), to_json)
+        return FieldCodec(partial(_read_nested, hint), to_json)
     if issubclass(hint, Enum):
         members = {each.value: each for each in hint}
-        return Converter(lambda v: members.get(v) if type(v) is str else None, lambda v: v.value)
+        return FieldCodec(lambda v: members.get(v) if type(v) is str else None, lambda v: v.value)
     return _PLAIN[hint]
 
 
-def _list_of(item: Converter) -> Converter:
+def _list_of(item: FieldCodec) -> FieldCodec:
     def read(values: Any) -> object:
         if type(values) is not list:
             return None
         return tuple(each for each in map(item.read, values[:MAX_ITEMS]) if each is not None)
 
-    return Converter(read, lambda values: [item.write(each) for each in values])
+    return FieldCodec(read, lambda values: [item.write(each) for each in values])
 
 
-def _table_of(item: Converter) -> Converter:
+def _table_of(item: FieldCodec) -> FieldCodec:
     def read(table: Any) -> object:
         if type(table) is not dict:
             return None
         pairs = ((clean_text(k), item.read(v)) for k, v in islice(table.items(), MAX_ITEMS))
         return {key: value for key, value in pairs if key and value is not None}
 
-    return Converter(read, lambda table: {key: item.write(each) for key, each in table.items()})
+    return FieldCodec(read, lambda table: {key: item.write(each) for key, each in table.items()})
 
 
 def _read_nested(kind: Any, fields: Any) -> object:
@@ -134,7 +134,7 @@ def _read_nested(kind: Any, fields: Any) -> object:
 class _Field(NamedTuple):
     name: str
     key: str
-    converter: Converter
+    converter: FieldCodec
     is_required: bool
     is_optional_key: bool
 
@@ -146,7 +146,7 @@ def _fields_of(kind: Any) -> tuple[_Field, ...]:
         _Field(
             each.name,
             each.metadata.get("key") or each.name,
-            _converter(hints[each.name]),
+            _codec_for(hints[each.name]),
             each.default is each.default_factory is dataclasses.MISSING,
             "optional" in each.metadata,
         )

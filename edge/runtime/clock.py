@@ -9,6 +9,8 @@ from drivers.clock import SystemClock
 
 
 class ServiceClock(SystemClock):
+    """The system's clocks. A test or a simulation passes its own."""
+
     def wall(self) -> float:
         """Seconds since 1970. A Pi has no clock chip, so this starts stale and jumps."""
         return time.time()

@@ -24,11 +24,11 @@ Rows = dict[tuple[str, str], str]
 
 
 class DamagedError(Exception):
-    pass
+    """A database file is corrupt, or is not ours."""
 
 
 class NewerFormatError(Exception):
-    pass
+    """A database file was written by a later release."""
 
 
 def is_damage(error: Exception) -> bool:
@@ -88,6 +88,8 @@ def _read(connection: sqlite3.Connection, rows: Rows) -> None:
 
 
 class Database:
+    """The state file on disk, as rows of JSON."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._connection: sqlite3.Connection | None = None

@@ -9,7 +9,7 @@ NOTE_BYTES = 256
 PAGE_BYTES = 4096
 
 
-class Scratchpad:
+class RuntimeFile:
     """In the folder in memory that systemd gives the service. Without one, it keeps nothing."""
 
     def __init__(self, name: str, size: int = NOTE_BYTES) -> None:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Hardware:
+    """The lowest layer, real or simulated."""
+
     buses: Buses
     sensor_clock: Clock
     open_pins: Callable[[], "gpiozero.Factory"]

@@ -13,13 +13,13 @@ from edge.wearable.sensing.detection import Report
 from edge.wearable.sensing.thread import Sensing
 
 if TYPE_CHECKING:
-    from edge.wearable.wiring import Service
+    from edge.wearable.wiring import Wearable
 
 log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
-def started(settings: Settings, hardware: Hardware, loop: Loop) -> Iterator["Service"]:
+def started(settings: Settings, hardware: Hardware, loop: Loop) -> Iterator["Wearable"]:
     """A service that works for as long as the caller runs the loop."""
 
     def sensed(report: Report) -> None:
@@ -29,13 +29,13 @@ def started(settings: Settings, hardware: Hardware, loop: Loop) -> Iterator["Ser
         sensing = Sensing(settings, hardware, loop.posting(sensed))
         sensing.start()
         try:
-            from edge.wearable.health.crashes import Lives
+            from edge.wearable.health.crashes import CrashCounter
 
-            lives = Lives(loop.clock.monotonic())
+            crashes = CrashCounter(loop.clock.monotonic())
             # This takes seconds on a Pi Zero. Whatever is sensed meanwhile waits in the loop.
-            from edge.wearable.wiring import Service
+            from edge.wearable.wiring import Wearable
 
-            service = Service(settings, hardware, loop, sensing, lives)
+            service = Wearable(settings, hardware, loop, sensing, crashes)
         except BaseException:
             sensing.stop()
             raise
@@ -43,7 +43,7 @@ def started(settings: Settings, hardware: Hardware, loop: Loop) -> Iterator["Ser
         log.info("running as the %swearable %s", kind, settings.device.id)
         try:
             yield service
-            lives.end_cleanly()
+            crashes.end_cleanly()
         finally:
             sensing.stop()
             loop.run_ready()

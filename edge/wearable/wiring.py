@@ -17,7 +17,7 @@ from edge.wearable.activity.steps import StepKeeper
 from edge.wearable.activity.wear import Wear
 from edge.wearable.alerts.wiring import Alerting
 from edge.wearable.hardware import Hardware
-from edge.wearable.health.crashes import Lives
+from edge.wearable.health.crashes import CrashCounter
 from edge.wearable.health.inspection import Inspection
 from edge.wearable.health.power import Power
 from edge.wearable.health.self_check import SelfCheck
@@ -32,11 +32,16 @@ STATE_FILE = "handrail.db"
 CLIP_FOLDER = "falls"
 
 
-class Service:
+class Wearable:
     """The whole program on the belt, but for the sensing thread, which is given to it."""
 
     def __init__(
-        self, settings: Settings, hardware: Hardware, loop: Loop, sensing: Sensing, lives: Lives
+        self,
+        settings: Settings,
+        hardware: Hardware,
+        loop: Loop,
+        sensing: Sensing,
+        crashes: CrashCounter,
     ) -> None:
         self._settings = settings
         self._hardware = hardware
@@ -54,8 +59,8 @@ class Service:
         self.steps = StepKeeper(loop, self.store, self.link, settings.device.zone())
         self.posture = PostureKeeper(loop, self.link)
         self._self_check = SelfCheck(loop, self.health, sensing, self.store)
-        if lives.is_looping:
-            self.notices.report_crash_loop(lives)
+        if crashes.is_looping:
+            self.notices.report_crash_loop(crashes)
         self._add_care()
         self._add_outputs()
         self.link.start()

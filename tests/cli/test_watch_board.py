@@ -11,7 +11,7 @@ from edge.cli.watching import rows
 from edge.cli.watching.board import Board
 from edge.cli.watching.layout import fit
 from edge.net.mqtt.connection import LinkState
-from edge.net.mqtt.session import Message, Receipt
+from edge.net.mqtt.session import MqttMessage, Receipt
 from edge.runtime.clock import rfc3339
 from edge.runtime.text import width_of
 
@@ -24,7 +24,7 @@ class Desk:
 
     def hear(self, device, leaf, payload, retained=False):
         data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        self.board.take(Message(f"handrail/{device}/{leaf}", data, retained), self.now)
+        self.board.take(MqttMessage(f"handrail/{device}/{leaf}", data, retained), self.now)
 
     def healthy(self, device, **more):
         self.hear(device, "availability", b"online")

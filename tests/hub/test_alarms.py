@@ -5,7 +5,7 @@ import threading
 import pytest
 from edge.links.mqtt.commands import parse_command
 
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from tests.rigs.hub import OWN_NOTIFIER
 
 ALARM, ANSWERED, ALL_CLEAR = ("alarm", "belt"), ("acknowledged", "belt"), ("all-clear", "belt")
@@ -249,7 +249,7 @@ class TestTexts:
         self.raise_two(rig, contact="Dr\u00a0Bo")
         self.answered_after(rig, "OK belt-1")
         passed_on = json.dumps(rig.publisher.wait("command", request="hub")).encode()
-        assert parse_command(Message("", passed_on)).id == "a1"
+        assert parse_command(MqttMessage("", passed_on)).id == "a1"
 
     def test_strangers_and_automatic_replies_answer_nothing(self, two_alarms):
         assert self.answered_after(two_alarms, "OK all", "+15555550199") == []

@@ -11,14 +11,14 @@ from edge.config.links import MqttSettings
 from edge.demo.broker import local_broker
 from edge.net.mqtt.client import MAX_PACKET_BYTES
 from edge.net.mqtt.connection import Connection
-from edge.net.mqtt.session import Message, Plan, Receipt
+from edge.net.mqtt.session import MqttMessage, Plan, Receipt
 from edge.net.route import Route
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.strict_broker import StrictBroker
 from tests.rigs.subscriber import Subscriber
 from tests.rigs.waiting import eventually
 
-FALL = Message("handrail/a/fall", b"1")
+FALL = MqttMessage("handrail/a/fall", b"1")
 
 
 class Client:
@@ -71,7 +71,7 @@ def test_nothing_is_queued_behind_our_back_while_the_broker_is_away(broker):
     broker.stop()
     with Client(broker.port, {"subscribe": ("#",)}) as client:
         assert client.wait(up=False).problem == "connection refused"
-        assert client.deliver(Message("early", b"")) is Receipt.LOST
+        assert client.deliver(MqttMessage("early", b"")) is Receipt.LOST
         broker.start()
         client.wait(up=True)
         client.deliver()
@@ -82,7 +82,7 @@ def test_nothing_is_queued_behind_our_back_while_the_broker_is_away(broker):
     ("protocol", "verdict"), [("5", Receipt.REFUSED), ("3.1.1", Receipt.UNCONFIRMED)]
 )
 def test_a_publish_that_the_access_rules_refuse_is_not_delivered(tmp_path, protocol, verdict):
-    allowed = Message("handrail/a/alarm", b"2")
+    allowed = MqttMessage("handrail/a/alarm", b"2")
     plan = {"confirm": (FALL.topic, allowed.topic), "patience_s": 3}
     with (
         Mosquitto(tmp_path, acl=f"topic read #\ntopic write {allowed.topic}\n") as broker,
@@ -153,7 +153,7 @@ def test_an_oversized_message_is_kept_from_us_and_the_link_stays_up(broker, subs
         client.wait(up=True)
         subscriber.publish("big", bytes(1_000_000))
         subscriber.publish("small", b"x")
-        assert eventually(lambda: client.messages) == [Message("small", b"x")]
+        assert eventually(lambda: client.messages) == [MqttMessage("small", b"x")]
         assert len(client.states) == 1
 
 
@@ -184,7 +184,7 @@ def tls_broker(folder, host="127.0.0.1"):
 
 
 def test_tls_with_an_own_authority_and_a_client_certificate(tmp_path):
-    large = Message("large", bytes(40_000))
+    large = MqttMessage("large", bytes(40_000))
     with tls_broker(tmp_path) as (port, files):
         with Client(port, {"subscribe": ("#",)}, **files) as client:
             client.wait(up=True)
@@ -259,7 +259,7 @@ def test_a_forbidden_optional_subscription_is_no_problem_and_spares_the_rest(bro
 
 @pytest.mark.parametrize("listed", ["subscribe", "optional"])
 def test_an_echo_is_passed_on_only_if_its_topic_is_listened_to(broker, listed):
-    alarm = Message("handrail/a/alarm", b"2")
+    alarm = MqttMessage("handrail/a/alarm", b"2")
     plan = {"confirm": (FALL.topic, alarm.topic), listed: (alarm.topic,)}
     with Client(broker.port, plan, protocol="3.1.1") as client:
         client.wait(up=True)
@@ -290,8 +290,8 @@ def test_thousands_of_subscriptions_come_and_go_in_packets_that_the_broker_takes
         client.connection.subscribe(names)
         client.connection.unsubscribe(names[:-1])
         for name in (names[0], names[-1]):
-            client.deliver(Message(name, b"1"))
-        assert eventually(lambda: client.messages) == [Message(names[-1], b"1")]
+            client.deliver(MqttMessage(name, b"1"))
+        assert eventually(lambda: client.messages) == [MqttMessage(names[-1], b"1")]
         assert len(client.states) == 1
 
 
@@ -310,4 +310,4 @@ def test_paho_still_lets_us_cut_a_huge_message_short(broker, subscriber):
         eventually(lambda: len(client.messages) == 2)
     big, small = client.messages
     assert len(big.payload) <= 2 * MAX_PACKET_BYTES, "paho no longer uses _sock_recv or _in_packet"
-    assert small == Message("small", b"x")
+    assert small == MqttMessage("small", b"x")

@@ -56,8 +56,8 @@ class Version(NamedTuple):
             stdin=subprocess.DEVNULL,
         )
 
-    def output_of(self, *args):
-        done = self.run(*args)
+    def output_of(self, *args, **variables):
+        done = self.run(*args, **variables)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
@@ -94,7 +94,7 @@ class Webhook(WebServer):
 class Wearable(Running):
     """A simulated wearable's process, driven as docs/simulation.md says."""
 
-    def __init__(self, folder, settings, *, version=TODAY, script=STILL, speed=1, **variables):
+    def __init__(self, folder, settings, *, version=TODAY, script=STILL, speed=1):
         folder.mkdir(parents=True, exist_ok=True)
         recording = write_recording(folder / "motion.csv", script)
         super().__init__(
@@ -103,7 +103,6 @@ class Wearable(Running):
             command=version.wearable,
             stdin=subprocess.PIPE,
             **version.variables,
-            **variables,
         )
 
     def __exit__(self, *failure):
@@ -212,25 +211,22 @@ class Home(ExitStack):
         sections["mqtt"] = self.logins.get(place, {}) | sections.get("mqtt", {})
         return write_settings(self.folder / place, self.broker.port, **sections)
 
-    def start_wearable(
-        self, place="belt-1", *, version=TODAY, script=STILL, speed=1, variables=None, **sections
-    ):
+    def start_wearable(self, place="belt-1", *, version=TODAY, script=STILL, speed=1, **sections):
         """Returns once its panel is lit. `sections` are those of its settings."""
         sections["device"] = {"id": place, "name": "Grandmother"} | sections.get("device", {})
         settings = self.settings(place, **sections)
-        options = {"version": version, "script": script, "speed": speed} | (variables or {})
+        options = {"version": version, "script": script, "speed": speed}
         wearable = self._keep(Wearable(self.folder / place, settings, **options))
         eventually(lambda: wearable.panels or wearable.process.poll() is not None, "the panel")
         assert wearable.panels, wearable.log
         return wearable
 
-    def start_hub(self, *, version=TODAY, **sections):
+    def start_hub(self, *, version=TODAY, variables=None, **sections):
         """Returns once it has subscribed to alarms."""
         before = len(self.broker.log)
         arguments = ("-m", "edge", "hub", "--config", self.settings("hub", **sections))
-        hub = self._keep(
-            Running(self.folder / "hub", *arguments, command=PYTHON, **version.variables)
-        )
+        variables = version.variables | (variables or {})
+        hub = self._keep(Running(self.folder / "hub", *arguments, command=PYTHON, **variables))
 
         def has_subscribed():
             assert hub.process.poll() is None, hub.log
@@ -239,10 +235,11 @@ class Home(ExitStack):
         eventually(has_subscribed, "the hub's subscription")
         return hub
 
-    def at_hub(self, *args, version=TODAY):
+    def at_hub(self, *args, version=TODAY, **variables):
         """The output of a command that is run with the hub's settings."""
         path = self.folder / "hub/handrail.toml"
-        return version.output_of(*args, "--config", path if path.exists() else self.settings("hub"))
+        settings = path if path.exists() else self.settings("hub")
+        return version.output_of(*args, "--config", settings, **variables)
 
     def as_carer(self, *args, version=TODAY):
         return version.run(*args, "--config", self.settings("carer"))

@@ -5,7 +5,7 @@ import time
 from drivers.sim.modem import SimulatedModem
 from edge.config import load_settings
 from edge.hub.wiring import Hub
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.runtime.clock import ServiceClock, rfc3339
 from edge.runtime.loop import Loop
 from tests.rigs.process import write_settings
@@ -69,7 +69,7 @@ class HubRig:
         self.loop.run_ready()
         for connection in (self.hub.link._live, self.hub.link._kept):
             receipts = []
-            connection.publish(Message("test/settle", b""), receipts.append)
+            connection.publish(MqttMessage("test/settle", b""), receipts.append)
             self.until(lambda receipts=receipts: receipts)
         channels = self.hub._alarms._dispatch._channels.values()
         self.loop.run_ready()

@@ -7,7 +7,7 @@ from edge.cli.settings_options import add_broker_options, settings_from
 from edge.config import Settings
 from edge.hub.broker.accounts import HUB_USER
 from edge.net.cellular import Cellular
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.net.route import Route
 from edge.notify import channel_test
 from edge.notify.channel_test import BROKER, HUB, PATIENCE_S, ChannelTest, Results, result_of
@@ -111,7 +111,7 @@ def _through_broker(settings: Settings, test: NoticeReport) -> Results:
         # The hub would pass its own test on, through the notifiers that have just had it.
         if settings.mqtt.username == HUB_USER:
             return {BROKER: result_of(None)}
-        receipt = talk.deliver(Message(name_of(device, test.LEAF), test.encode()))
+        receipt = talk.deliver(MqttMessage(name_of(device, test.LEAF), test.encode()))
         if not receipt.is_accepted:
             return {BROKER: result_of(receipt.value)}
         return {BROKER: result_of(None)} | _results_of_hub(talk)

@@ -11,7 +11,7 @@ from edge.cli.hub_options import (
     layout_from,
 )
 from edge.config.links import MqttSettings
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.protocol import topics
 from edge.runtime.errors import HandrailError
 
@@ -49,6 +49,6 @@ def _clear_topics(mqtt: MqttSettings, device: str) -> None:
     with conversation(mqtt) as talk:
         names = [topics.name_of(device, leaf) for leaf in topics.TOPICS]
         for name in [*names, topics.discovery_topic(device)]:
-            receipt = talk.deliver(Message(name, b"", retained=True))
+            receipt = talk.deliver(MqttMessage(name, b"", retained=True))
             if not receipt.is_accepted:
                 raise HandrailError(f"clearing {name}: {receipt.value}")

@@ -13,7 +13,7 @@ from edge.cli.settings_options import add_broker_options, settings_from
 from edge.cli.watching.client import listening
 from edge.config.links import MqttSettings, address_of
 from edge.net.mqtt.connection import LinkState
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.protocol import wording
 from edge.runtime.text import printable
 
@@ -60,12 +60,12 @@ def _print_lines(
     mqtt: MqttSettings, devices: Sequence[str], show: Callable[[wording.ReceivedMessage], str]
 ) -> None:
     address = address_of(mqtt)
-    unprinted: queue.Queue[LinkState | Message] = queue.Queue(MAX_UNPRINTED)
+    unprinted: queue.Queue[LinkState | MqttMessage] = queue.Queue(MAX_UNPRINTED)
     state = None
     with listening(mqtt, devices, unprinted.put):
         while True:
             news = unprinted.get()
-            if isinstance(news, Message):
+            if isinstance(news, MqttMessage):
                 if message := wording.read(news.topic, news.payload, news.retained):
                     print(show(message), flush=True)
             elif news != state:

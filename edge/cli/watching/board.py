@@ -7,7 +7,7 @@ from edge.cli.broker import command_message
 from edge.cli.watching.layout import BoardLayout, BoardView, StyledLine
 from edge.cli.watching.rows import MAX_WEARABLES, BoardRow, RowStatus, WatchedWearables
 from edge.net.mqtt.connection import LinkState
-from edge.net.mqtt.session import Message, Receipt
+from edge.net.mqtt.session import MqttMessage, Receipt
 from edge.protocol import topics, wording
 from edge.protocol.commands import FROM_HUB
 
@@ -21,7 +21,7 @@ REPLY_SHOWN_S = 60
 
 class _PendingAck(NamedTuple):
     row: BoardRow
-    command: Message
+    command: MqttMessage
     at: float
 
 
@@ -48,7 +48,7 @@ class Board:
         self._bell_owed = False
         self._rang = float("-inf")
 
-    def take(self, news: LinkState | Message, now: float) -> None:
+    def take(self, news: LinkState | MqttMessage, now: float) -> None:
         if isinstance(news, LinkState):
             self._bell_owed |= self._link.up and not news.up
             self._link = news
@@ -90,7 +90,7 @@ class Board:
         self._chosen_until = now + BROWSING_S
         self._moved = True
 
-    def acknowledge(self, now: float) -> Message | None:
+    def acknowledge(self, now: float) -> MqttMessage | None:
         """The command to send for the alarm that is on screen. Give its receipt to `sent`."""
         row = self._target
         if row is None or row.alarm is None:
@@ -112,7 +112,7 @@ class Board:
             return command
         return None
 
-    def sent(self, command: Message, receipt: Receipt, now: float) -> None:
+    def sent(self, command: MqttMessage, receipt: Receipt, now: float) -> None:
         for request, pending in list(self._pending.items()):
             if pending.command == command and not receipt.is_accepted:
                 self._fail(request, f"the command did not get through: {receipt.value}", now)

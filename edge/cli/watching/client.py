@@ -8,7 +8,7 @@ from dataclasses import replace
 from edge.cli.broker import plan_for
 from edge.config.links import MqttSettings
 from edge.net.mqtt.connection import Connection, LinkState
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.protocol import topics
 
 REREAD_S = 60
@@ -18,7 +18,7 @@ REREAD_S = 60
 def listening(
     settings: MqttSettings,
     devices: Sequence[str],
-    on_news: Callable[[LinkState | Message], object],
+    on_news: Callable[[LinkState | MqttMessage], object],
     *,
     alarms_first: bool = False,
 ) -> Iterator[Connection]:

@@ -19,7 +19,7 @@ from edge.cli.watching.board import Board
 from edge.cli.watching.client import listening
 from edge.config.links import MqttSettings, address_of
 from edge.net.mqtt.connection import LinkState
-from edge.net.mqtt.session import Message, Receipt
+from edge.net.mqtt.session import MqttMessage, Receipt
 
 FRAME_S = 0.25
 MOVES = ("up", "down", "k", "j", "pageup", "pagedown", "home", "end")
@@ -76,7 +76,7 @@ class TerminalBoard:
                 bindings.add(key, eager=True)(action)
         return bindings
 
-    def _take(self, news: LinkState | Message) -> None:
+    def _take(self, news: LinkState | MqttMessage) -> None:
         with self._lock:
             self._board.take(news, time.time())
 
@@ -99,6 +99,6 @@ class TerminalBoard:
         if command:
             self._connection.publish(command, lambda receipt: self._sent(command, receipt))
 
-    def _sent(self, command: Message, receipt: Receipt) -> None:
+    def _sent(self, command: MqttMessage, receipt: Receipt) -> None:
         with self._lock:
             self._board.sent(command, receipt, time.time())

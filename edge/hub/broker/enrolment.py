@@ -20,6 +20,8 @@ CA_COPY = "hub-ca.crt"
 
 @dataclass(frozen=True)
 class Enrolled:
+    """What a newly enrolled wearable or carer needs to connect."""
+
     settings: str
     """As TOML."""
     host: str

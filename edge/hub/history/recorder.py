@@ -18,7 +18,7 @@ RETRY_S = 10
 MOST_WAITING = 50_000
 
 
-class Recorder:
+class HistoryRecorder:
     """Gathers rows on the loop, and writes them in batches. `problem` says why it cannot."""
 
     def __init__(self, loop: Loop, path: Path) -> None:

@@ -9,6 +9,8 @@ from edge.hub.history.database import TABLES
 
 
 class Selection(NamedTuple):
+    """The wearable and the days to report on."""
+
     device: str | None
     since: date
     until: date
@@ -16,6 +18,8 @@ class Selection(NamedTuple):
 
 
 class AlarmRow(NamedTuple):
+    """One alarm in the history."""
+
     time: datetime
     device: str
     cause: str | None
@@ -30,6 +34,8 @@ class AlarmRow(NamedTuple):
 
 
 class FallRow(NamedTuple):
+    """One fall in the history."""
+
     time: datetime
     device: str
     peak_g: float | None
@@ -38,12 +44,16 @@ class FallRow(NamedTuple):
 
 
 class StepsRow(NamedTuple):
+    """One wearable's steps on one day."""
+
     date: date
     device: str
     steps: int
 
 
 class History:
+    """Reads the selected rows from the history file."""
+
     def __init__(self, connection: sqlite3.Connection, selection: Selection) -> None:
         self._connection = connection
         self._selection = selection

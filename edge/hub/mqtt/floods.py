@@ -15,7 +15,7 @@ from drivers.backoff import Backoff
 from edge.config.device import DEVICE_ID
 from edge.hub.mqtt.inbox import Receive
 from edge.net.mqtt.connection import Connection
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.protocol.codec import MAX_PAYLOAD_BYTES
 from edge.protocol.topics import TOPICS, AlarmStatus, Command, Subscription, name_of, split
 from edge.runtime.loop import Loop, Timer
@@ -52,7 +52,7 @@ class _Flood:
     """A topic that has lately gone past its allowance."""
 
     excess: TokenBucket = field(default_factory=lambda: TokenBucket(*EXCESS))
-    latest: Message | None = None
+    latest: MqttMessage | None = None
     calm_at: float = 0
     mutings: int = 0
     muted_until: float | None = None
@@ -82,7 +82,7 @@ class FloodGuard:
         self._polled_at = self._behind_at = float("-inf")
         self._timer = Timer(loop, self._tick)
 
-    def take(self, message: Message) -> None:
+    def take(self, message: MqttMessage) -> None:
         if not (parts := split(message.topic)) or parts[1] not in TOPICS:
             return
         device, leaf = parts
@@ -128,7 +128,7 @@ class FloodGuard:
             for leaf in sorted(self._narrowed):
                 self._widen(leaf)
 
-    def _is_allowed(self, key: tuple[str, str], message: Message) -> bool:
+    def _is_allowed(self, key: tuple[str, str], message: MqttMessage) -> bool:
         # Stored messages come only when asked for. A live command can be marked as retained too.
         if message.retained and key[1] != Command.LEAF:
             self._behind_at = self._loop.clock.monotonic()
@@ -138,13 +138,13 @@ class FloodGuard:
         cost = _cost(message) * (FLOODERS_COST if key[0] in self._flooders else 1)
         return self._allowances[key].spend(self._loop.clock.monotonic(), cost)
 
-    def _pass_on(self, key: tuple[str, str], message: Message) -> None:
+    def _pass_on(self, key: tuple[str, str], message: MqttMessage) -> None:
         if flood := self._floods.get(key):
             flood.latest = None
         if key[0] != _ANY and _is_readable(message) and self._admits(key[0]):
             self._deliver(*key, message.payload, message.retained)
 
-    def _hold_back(self, key: tuple[str, str], message: Message) -> None:
+    def _hold_back(self, key: tuple[str, str], message: MqttMessage) -> None:
         now = self._loop.clock.monotonic()
         if not self._floods:
             self._loop.post(self._timer.after, TICK_S)
@@ -223,10 +223,10 @@ def _burst(leaf: str) -> int:
     return ALARM_BURST if leaf == AlarmStatus.LEAF else STATE_BURST
 
 
-def _cost(message: Message) -> int:
+def _cost(message: MqttMessage) -> int:
     return 1 + len(message.payload) // BYTES_PER_TOKEN
 
 
-def _is_readable(message: Message) -> bool:
+def _is_readable(message: MqttMessage) -> bool:
     """An empty payload is how a retained message is cleared."""
     return 0 < len(message.payload) <= MAX_PAYLOAD_BYTES

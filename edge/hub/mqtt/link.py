@@ -7,7 +7,7 @@ from edge.config.links import MqttSettings
 from edge.hub.mqtt.floods import FloodGuard
 from edge.hub.mqtt.inbox import Inbox, Receive
 from edge.net.mqtt.connection import Connect, Connection, LinkState
-from edge.net.mqtt.session import Done, Message, Plan, Receipt
+from edge.net.mqtt.session import Done, MqttMessage, Plan, Receipt
 from edge.protocol.topics import PROBE, TOPICS, Command, Subscription, name_of
 from edge.runtime.loop import Loop
 
@@ -88,12 +88,12 @@ class HubLink:
         retained: bool = False,
         done: Done = lambda _receipt: None,
     ) -> None:
-        message = Message(name_of(device, leaf), payload, retained)
+        message = MqttMessage(name_of(device, leaf), payload, retained)
         self._live.publish(message, self._loop.posting(done))
 
     def clear(self, names: list[str]) -> None:
         for name in names:
-            self._live.publish(Message(name, b"", retained=True))
+            self._live.publish(MqttMessage(name, b"", retained=True))
 
     def has_news_of(self, device: str) -> bool:
         """Whether this wearable may have said something that `receive` has not had."""
@@ -113,7 +113,7 @@ class HubLink:
 
         if not self._probing and not self.problem:
             self._probing = True
-            self._live.publish(Message(PROBE, b""), self._loop.posting(answered))
+            self._live.publish(MqttMessage(PROBE, b""), self._loop.posting(answered))
 
     def _connection_for(self, leaf: str) -> Connection:
         return self._kept if TOPICS[leaf].hub is Subscription.KEPT else self._live

@@ -16,7 +16,7 @@ from edge.recordings.writing.pieces import Form, Piece, Pieces
 from edge.runtime.errors import HandrailError
 from edge.runtime.lock import sole_use_of
 from edge.wearable.hardware import Hardware
-from edge.wearable.sensing.feeds import Feed, OneSensor, Source, columns_of
+from edge.wearable.sensing.feeds import Feed, FeedSource, OneSensor, columns_of
 from edge.wearable.sensing.pairing import SensorPair
 
 
@@ -54,7 +54,7 @@ def local_pieces(
         name: SensorReader(sensor.request(), hardware.buses, clock, claims)
         for name, sensor in settings.sensors.items()
     }
-    source: Source = OneSensor(readers["sensor"], settings.sensor.up, lambda _batch: None)
+    source: FeedSource = OneSensor(readers["sensor"], settings.sensor.up, lambda _batch: None)
     if settings.thigh:
         source = SensorPair(readers, settings.sensor, settings.thigh, clock, lambda _batch: None)
     numbering, heard_at = _Numbering(), clock.monotonic()

@@ -11,7 +11,7 @@ from drivers.backoff import Backoff
 from edge.net.mqtt.hang_ups import HangUps
 from edge.net.mqtt.session import (
     Done,
-    Message,
+    MqttMessage,
     Plan,
     Receipt,
     Session,
@@ -51,7 +51,7 @@ class Connection:
         self,
         plan: Plan,
         on_state: Callable[[LinkState], object],
-        on_message: Callable[[Message], object],
+        on_message: Callable[[MqttMessage], object],
     ) -> None:
         self._plan = plan
         self._on_state = partial(_shielded, on_state)
@@ -66,7 +66,7 @@ class Connection:
     def start(self) -> None:
         self._thread.start()
 
-    def publish(self, message: Message, done: Done = lambda _receipt: None) -> None:
+    def publish(self, message: MqttMessage, done: Done = lambda _receipt: None) -> None:
         """`done` is called exactly once. Nothing is queued while the link is down."""
         session = self._session
         if not session or not session.submit(message, partial(_shielded, done)):
@@ -147,5 +147,7 @@ class Connection:
         self._on_state(LinkState(up=True, problem=session.problem, version=session.version))
 
 
-Connect = Callable[[Plan, Callable[[LinkState], object], Callable[[Message], object]], Connection]
+Connect = Callable[
+    [Plan, Callable[[LinkState], object], Callable[[MqttMessage], object]], Connection
+]
 """Makes a connection. A simulation of the network passes its own."""

@@ -68,7 +68,7 @@ class Receipt(Enum):
         return self in (Receipt.REFUSED, Receipt.HELD)
 
 
-class Message(NamedTuple):
+class MqttMessage(NamedTuple):
     """An MQTT message, on its way in or out."""
 
     topic: str
@@ -95,7 +95,7 @@ class Plan:
     """Subscriptions whose refusal, or a hang-up on them, is only logged."""
     vital: str | None = None
     """A topic that must get out even if the broker hangs up on others, or on subscriptions."""
-    will: Message | None = None
+    will: MqttMessage | None = None
     route: Route = field(default_factory=Route)
     patience_s: float = 6
     """How long the broker may owe an answer. Keepalive alone takes far longer to notice."""
@@ -124,7 +124,7 @@ class SilenceError(SessionError):
 
 @dataclass
 class _Publication:
-    message: Message
+    message: MqttMessage
     done: Done
     needs_echo: bool = False
     echo_due: float | None = None
@@ -150,7 +150,7 @@ class Session:
         version: str,
         hang_ups: HangUps,
         on_up: Callable[[], None],
-        on_message: Callable[[Message], None],
+        on_message: Callable[[MqttMessage], None],
     ) -> None:
         """`on_up` is called again whenever `problem` changes."""
         self.version = version
@@ -163,7 +163,7 @@ class Session:
         self._on_up = on_up
         self._on_message = on_message
         self._events: deque[Callable[[], None]] = deque()
-        self._early: deque[Message] = deque(maxlen=MOST_IN_FLIGHT)
+        self._early: deque[MqttMessage] = deque(maxlen=MOST_IN_FLIGHT)
         self._pending: dict[int, _Publication] = {}
         self._subscribing: dict[int, _Subscription] = {}
         self._paced: deque[_Subscription] = deque()
@@ -186,7 +186,7 @@ class Session:
         self._wake_in, self._wake_out = socket.socketpair()
         self._wake_out.setblocking(False)
 
-    def submit(self, message: Message, done: Done) -> bool:
+    def submit(self, message: MqttMessage, done: Done) -> bool:
         """Publish at QoS 1. If this returns True, `done` is called once."""
         with self._lock:
             if self._ended or not self.up:
@@ -437,7 +437,7 @@ class Session:
         self._answered(pending.name)
 
     def _received(self, packet: paho.MQTTMessage) -> None:
-        message = Message(packet.topic, bytes(packet.payload), bool(packet.retain))
+        message = MqttMessage(packet.topic, bytes(packet.payload), bool(packet.retain))
         is_backlog = message.retained or (self._plan.session_expiry_s and not self.up)
         if self._plan.bulk and is_backlog:
             # An answer that is owed may be far behind.
@@ -450,7 +450,7 @@ class Session:
             # A broker may send what it has stored before it acknowledges the subscription.
             (self._on_message if self.up or self._plan.bulk else self._early.append)(message)
 
-    def _confirm(self, message: Message) -> None:
+    def _confirm(self, message: MqttMessage) -> None:
         for mid, pending in self._pending.items():
             if pending.needs_echo and pending.message[:2] == message[:2]:
                 pending.needs_echo = False

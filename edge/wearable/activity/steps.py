@@ -1,6 +1,6 @@
 """Keeps the step count, and publishes only what it has stored, so a restart never lowers it.
 
-During a walk the count is stored on the scratchpad, and reaches the card once a minute.
+During a walk the count is stored in a runtime file, and reaches the card once a minute.
 """
 
 import logging
@@ -10,7 +10,7 @@ from typing import Any
 from edge.detect import Steps
 from edge.protocol.topics import DayTotal, StepCount
 from edge.runtime.loop import Loop, Timer
-from edge.runtime.runtime_file import Scratchpad
+from edge.runtime.runtime_file import RuntimeFile
 from edge.runtime.store import Store
 from edge.wearable.activity.tally import Tally
 from edge.wearable.mqtt.link import MqttLink
@@ -23,7 +23,7 @@ STOPPED_AFTER_S = 10
 DATE_CHECK_S = 30
 TO_CARD_AFTER_S = 60
 # The number is that of its format.
-SCRATCHPAD = "steps-1.json"
+RUNTIME_FILE = "steps-1.json"
 
 
 def _tally_of(saved: Any) -> Tally | None:
@@ -45,7 +45,7 @@ class StepKeeper:
         self._link = link
         self._zone = zone
         self._started = self._clock.monotonic()
-        self._scratchpad = Scratchpad(SCRATCHPAD)
+        self._runtime_file = RuntimeFile(RUNTIME_FILE)
         self._tally = self._stored() or Tally(self._local_time().date())
         self._cadence = 0.0
         self._published = float("-inf")
@@ -58,7 +58,7 @@ class StepKeeper:
 
     def _stored(self) -> Tally | None:
         """The card wins a draw: it has each change of date at once."""
-        tallies = map(_tally_of, (self._store.get("steps"), self._scratchpad.read()))
+        tallies = map(_tally_of, (self._store.get("steps"), self._runtime_file.read()))
         return max(filter(None, tallies), key=lambda tally: tally.total, default=None)
 
     def _local_time(self) -> datetime:
@@ -80,7 +80,7 @@ class StepKeeper:
 
     def _publish_in_passing(self) -> None:
         self._roll_over()
-        if not self._scratchpad.write(self._counts()):
+        if not self._runtime_file.write(self._counts()):
             self._save()
         elif self._saving.due is None:
             self._saving.after(TO_CARD_AFTER_S)

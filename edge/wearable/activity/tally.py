@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 
 class Day(NamedTuple):
+    """A day that has ended, and its steps."""
+
     date: date
     steps: int
 
 
 @dataclass
 class Tally:
+    """The step counts, and the local date that `today` belongs to."""
+
     date: date
     today: int = 0
     total: int = 0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from edge.alarm import events
-from edge.net.mqtt.session import Message, Receipt
+from edge.net.mqtt.session import MqttMessage, Receipt
 from edge.notify import channel_test
 from edge.notify.channel_test import BROKER, HUB, ChannelTest, Results, result_of
 from edge.notify.dispatcher import Dispatcher
@@ -55,7 +55,7 @@ class Commands:
         link.listen(Command, self._received)
         hub.on_report.append(self._hub_reported)
 
-    def _received(self, message: Message) -> None:
+    def _received(self, message: MqttMessage) -> None:
         # An empty payload is how a retained message is cleared.
         if not message.payload:
             return

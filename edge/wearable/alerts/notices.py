@@ -9,9 +9,9 @@ from edge.notify.message import DeviceRef, Notification, notice
 from edge.notify.notices import Notice, Notices, fault_text
 from edge.protocol.terms import Kind
 from edge.runtime.loop import Loop, Timer
-from edge.runtime.runtime_file import PAGE_BYTES, Scratchpad
+from edge.runtime.runtime_file import PAGE_BYTES, RuntimeFile
 from edge.runtime.serialization import rebuild
-from edge.wearable.health.crashes import STEADY_S, Lives
+from edge.wearable.health.crashes import STEADY_S, CrashCounter
 from edge.wearable.health.faults import Health
 from edge.wearable.mqtt.link import MqttLink
 from edge.wearable.mqtt.outbox import Priority
@@ -19,7 +19,7 @@ from edge.wearable.mqtt.outbox import Priority
 RESTARTS = "restarts"
 """The one fault that outlives the process, and so keeps its own record of having been told."""
 # The number is that of its format.
-SCRATCHPAD = "notices-1.json"
+RUNTIME_FILE = "notices-1.json"
 _CONSEQUENCES = {
     "sensor": "Falls are not being detected, but the Help button still works.",
     "store": "Alarms still go out, but would not outlive a restart.",
@@ -55,7 +55,7 @@ class WearableNotices(Notices):
         self._dispatcher = dispatcher
         self._health = health
         self._device = device
-        self._history = Scratchpad(SCRATCHPAD, PAGE_BYTES)
+        self._history = RuntimeFile(RUNTIME_FILE, PAGE_BYTES)
         self._unpublished: dict[str, _Unpublished] = {}
         health.on_fault.append(self._fault)
         dispatcher.on_result.append(self._sent)
@@ -80,7 +80,7 @@ class WearableNotices(Notices):
         self._unpublished[news.subject] = unpublished
         self._publish(unpublished, is_final=not working)
 
-    def report_crash_loop(self, crashes: Lives) -> None:
+    def report_crash_loop(self, crashes: CrashCounter) -> None:
         """Show it as a fault and tell it once, however short the runs are."""
         record = crashes.record
         cause = f"the program has crashed or hung {record.crashes} times in a row"

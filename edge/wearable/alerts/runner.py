@@ -19,7 +19,7 @@ from edge.runtime.store import Store
 from edge.wearable.alerts import alarm_row
 from edge.wearable.mqtt.hub_contact import HubContact
 from edge.wearable.mqtt.link import MqttLink
-from edge.wearable.mqtt.outbox import Entry, Priority
+from edge.wearable.mqtt.outbox import OutboxEntry, Priority
 
 log = logging.getLogger(__name__)
 
@@ -137,7 +137,7 @@ class AlarmRunner:
         if not report.alarms:
             self.handle(events.TimePassed())  # that there is a hub may be news in itself
 
-    def _broker_accepted(self, entry: Entry, receipt: Receipt) -> None:
+    def _broker_accepted(self, entry: OutboxEntry, receipt: Receipt) -> None:
         status = self._published
         if receipt is Receipt.ACCEPTED and status.id and entry.payload == status.encode().decode():
             self.handle(events.BrokerPassedOn(status.id))

@@ -5,17 +5,17 @@ The record is a runtime file, so a reboot forgets it and its monotonic times sta
 
 from dataclasses import asdict, dataclass
 
-from edge.runtime.runtime_file import PAGE_BYTES, Scratchpad
+from edge.runtime.runtime_file import PAGE_BYTES, RuntimeFile
 from edge.runtime.serialization import rebuild
 
 # The number is that of its format.
-SCRATCHPAD = "crashes-1.json"
+RUNTIME_FILE = "crashes-1.json"
 LOOP_CRASHES = 3
 STEADY_S = 3600
 
 
 @dataclass
-class Record:
+class CrashRecord:
     """Consecutive crashes, each within an hour of the last start. A reboot clears it."""
 
     started: float
@@ -25,25 +25,25 @@ class Record:
     told: bool = False
 
 
-class Lives:
+class CrashCounter:
     """Tells a program that keeps crashing from one that has merely been restarted."""
 
     def __init__(self, now: float) -> None:
         """Begins a run, which counts as crashed unless `end_cleanly` is called."""
-        self._scratchpad = Scratchpad(SCRATCHPAD, PAGE_BYTES)
+        self._runtime_file = RuntimeFile(RUNTIME_FILE, PAGE_BYTES)
         self._has_ended = False
         self.record = self._following_the_last(now)
         if not self.save():
             # Without a record of what was told, every start would tell it again.
-            self.record = Record(now)
+            self.record = CrashRecord(now)
 
-    def _following_the_last(self, now: float) -> Record:
+    def _following_the_last(self, now: float) -> CrashRecord:
         try:
-            record = rebuild(Record, self._scratchpad.read())
+            record = rebuild(CrashRecord, self._runtime_file.read())
         except (TypeError, ValueError):
-            return Record(now)
+            return CrashRecord(now)
         if not record.crashes or now - record.started >= STEADY_S:
-            return Record(now, crashes=1, first_crash=now)
+            return CrashRecord(now, crashes=1, first_crash=now)
         record.started = now
         record.crashes += 1
         return record
@@ -53,7 +53,7 @@ class Lives:
         return self.record.crashes >= LOOP_CRASHES
 
     def save(self) -> bool:
-        return self._scratchpad.write(None if self._has_ended else asdict(self.record))
+        return self._runtime_file.write(None if self._has_ended else asdict(self.record))
 
     def end_cleanly(self) -> None:
         self._has_ended = True

@@ -13,6 +13,8 @@ PASSING_FAULT_S = 3600
 
 
 class SelfCheck:
+    """Turns the state of the sensors, the store and the loop into faults."""
+
     def __init__(self, loop: Loop, health: Health, sensing: Sensing, store: Store) -> None:
         self._health = health
         self._sensing = sensing

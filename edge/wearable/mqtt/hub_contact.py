@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.protocol.topics import HubReport
 from edge.runtime.store import Store
 from edge.wearable.mqtt.link import MqttLink
@@ -22,7 +22,7 @@ class HubContact:
         self._store = store
         link.listen(HubReport, self._received, optional=True)
 
-    def _received(self, message: Message) -> None:
+    def _received(self, message: MqttMessage) -> None:
         try:
             report = HubReport.decode(message.payload) if message.payload else HubReport()
         except ValueError as error:

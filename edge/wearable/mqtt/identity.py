@@ -7,7 +7,7 @@ from functools import partial
 
 from edge.config import Settings
 from edge.net.mqtt.connection import LinkState
-from edge.net.mqtt.session import Message, Plan, Receipt
+from edge.net.mqtt.session import MqttMessage, Plan, Receipt
 from edge.protocol.terms import Phase
 from edge.protocol.topics import AlarmStatus, HealthReport, Sender, retained_topics
 from edge.runtime.identity import digest, machine_id
@@ -74,7 +74,9 @@ class IdRecord:
                 connection.close(wait_s=0)
                 self._is_clearing = False
             for name in names if state.up else ():
-                connection.publish(Message(name, b"", retained=True), self._loop.posting(settled))
+                connection.publish(
+                    MqttMessage(name, b"", retained=True), self._loop.posting(settled)
+                )
 
         def settled(receipt: Receipt) -> None:
             receipts.append(receipt)
@@ -114,7 +116,7 @@ class IdClashWatch:
     def is_other_devices_alarm(self, alarm_id: str | None) -> bool:
         return self._over.due is not None and alarm_id is not None and alarm_id == self._other_alarm
 
-    def _heard_health(self, message: Message) -> None:
+    def _heard_health(self, message: MqttMessage) -> None:
         with contextlib.suppress(ValueError):
             heard = HealthReport.decode(message.payload)
             if heard.instance == self._instance:
@@ -135,7 +137,7 @@ class IdClashWatch:
             # With one client id, the broker throws each device off whenever the other connects.
             self._link.reconnect_as(f"handrail-{device}-{self._instance}")
 
-    def _heard_alarm(self, message: Message) -> None:
+    def _heard_alarm(self, message: MqttMessage) -> None:
         with contextlib.suppress(ValueError):
             heard = AlarmStatus.decode(message.payload)
             if heard.instance == self._instance:

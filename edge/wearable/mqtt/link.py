@@ -8,7 +8,7 @@ from functools import partial
 
 from edge.config.links import MqttSettings
 from edge.net.mqtt.connection import Connect, Connection, LinkState
-from edge.net.mqtt.session import Done, Message, Plan, Receipt
+from edge.net.mqtt.session import Done, MqttMessage, Plan, Receipt
 from edge.net.route import Route
 from edge.protocol.topics import (
     TOPICS,
@@ -22,7 +22,7 @@ from edge.protocol.topics import (
 )
 from edge.runtime.loop import Loop, Timer
 from edge.runtime.store import Store
-from edge.wearable.mqtt.outbox import Entry, Outbox, Priority
+from edge.wearable.mqtt.outbox import Outbox, OutboxEntry, Priority
 
 log = logging.getLogger(__name__)
 
@@ -54,10 +54,10 @@ class MqttLink:
         self.outbox = Outbox(store)
         self.on_change: list[Callable[[], None]] = []
         self.on_connect: list[Callable[[], None]] = []
-        self.on_accepted: list[Callable[[Entry, Receipt], None]] = []
+        self.on_accepted: list[Callable[[OutboxEntry, Receipt], None]] = []
         self._loop = loop
         self._store = store
-        self._handlers: dict[str, Callable[[Message], None]] = {}
+        self._handlers: dict[str, Callable[[MqttMessage], None]] = {}
         self._retained: dict[str, bytes] = {self.topic(Availability): _ONLINE.encode()}
         self._held: set[str] = set()
         self._plan = Plan(
@@ -66,13 +66,13 @@ class MqttLink:
             commands=(self.topic(Command),),
             confirm=(self.topic(FallReport), self.topic(AlarmStatus)),
             vital=self.topic(AlarmStatus),
-            will=Message(self.topic(Availability), _OFFLINE.encode(), retained=True),
+            will=MqttMessage(self.topic(Availability), _OFFLINE.encode(), retained=True),
             route=route,
         )
         self._connections: dict[str, Connection] = {}
         self._states = {"default": LinkState(up=False)}
         self._active: Connection | None = None
-        self._sent: dict[Entry, Receipt | None] = {}
+        self._sent: dict[OutboxEntry, Receipt | None] = {}
         """Entries that this session has had, and not accepted so far."""
         self._refusals: dict[str, Receipt] = {}
         self._room = threading.Semaphore(MOST_UNREAD)
@@ -102,7 +102,7 @@ class MqttLink:
         return next((state.version for state in self._states.values() if state.up), None)
 
     def listen(
-        self, kind: type[Payload], handler: Callable[[Message], None], *, optional: bool = False
+        self, kind: type[Payload], handler: Callable[[MqttMessage], None], *, optional: bool = False
     ) -> None:
         """Subscribe, from the next connection on. The refusal of an `optional` one is no fault."""
         name, plan = self.topic(kind), self._plan
@@ -154,14 +154,14 @@ class MqttLink:
         """Publish the latest value of some state, now and after every reconnection."""
         name = self.topic(type(payload))
         self._retained[name] = payload.encode()
-        self._publish(Message(name, self._retained[name], retained=True))
+        self._publish(MqttMessage(name, self._retained[name], retained=True))
 
     def send(self, payload: Payload, done: Done = lambda _receipt: None) -> None:
         """Publish once, if the link is up."""
         retained = TOPICS[payload.LEAF].retained
-        self._publish(Message(self.topic(type(payload)), payload.encode(), retained), done)
+        self._publish(MqttMessage(self.topic(type(payload)), payload.encode(), retained), done)
 
-    def _publish(self, message: Message, done: Done = lambda _receipt: None) -> None:
+    def _publish(self, message: MqttMessage, done: Done = lambda _receipt: None) -> None:
         def settle(receipt: Receipt) -> None:
             self._note_receipt(message.topic, receipt)
             done(receipt)
@@ -199,7 +199,7 @@ class MqttLink:
         queued = {self._message(entry)[:2] for entry in self.outbox.most_urgent_first()}
         for name in list(names):
             if (name, payload := self._retained[name]) not in queued:
-                self._publish(Message(name, payload, retained=True))
+                self._publish(MqttMessage(name, payload, retained=True))
 
     def _open(self, name: str, plan: Plan) -> None:
         def changed(state: LinkState) -> None:
@@ -240,24 +240,24 @@ class MqttLink:
         for listener in self.on_change:
             listener()
 
-    def _arrived(self, message: Message) -> None:
+    def _arrived(self, message: MqttMessage) -> None:
         """On a connection's thread."""
         if self._room.acquire(timeout=UNREAD_WAIT_S):
             self._loop.post(self._received, message)
 
-    def _received(self, message: Message) -> None:
+    def _received(self, message: MqttMessage) -> None:
         self._room.release()
         if handler := self._handlers.get(message.topic):
             handler(message)
 
-    def _correct_availability(self, message: Message) -> None:
+    def _correct_availability(self, message: MqttMessage) -> None:
         """The will of a session that died can fire after the next one has begun."""
         if not message.retained and message.payload == _OFFLINE.encode():
             self.send(_ONLINE)
 
-    def _message(self, entry: Entry) -> Message:
+    def _message(self, entry: OutboxEntry) -> MqttMessage:
         name, payload = name_of(self.device, entry.topic), entry.payload.encode()
-        return Message(name, payload, retained=self._retained.get(name) == payload)
+        return MqttMessage(name, payload, retained=self._retained.get(name) == payload)
 
     def _send_outbox(self) -> None:
         if not self._active:
@@ -272,7 +272,9 @@ class MqttLink:
             done = self._loop.posting(partial(self._settled, entry, self._sent))
             self._active.publish(self._message(entry), done)
 
-    def _settled(self, entry: Entry, sent: dict[Entry, Receipt | None], receipt: Receipt) -> None:
+    def _settled(
+        self, entry: OutboxEntry, sent: dict[OutboxEntry, Receipt | None], receipt: Receipt
+    ) -> None:
         self._note_receipt(name_of(self.device, entry.topic), receipt)
         if receipt.is_accepted:
             del sent[entry]

@@ -21,6 +21,8 @@ CLIP_SLACK_S = 10
 
 
 class Detected(NamedTuple):
+    """A detector's event, and how long ago it happened."""
+
     event: Event
     seconds_ago: float
 
@@ -34,7 +36,7 @@ class Clip(NamedTuple):
 
 
 class StatusChanged(NamedTuple):
-    pass
+    """A sensor or the detection has begun or stopped working."""
 
 
 class Restarted(NamedTuple):
@@ -64,6 +66,8 @@ def check_methods(settings: Settings) -> None:
 
 
 class Detection:
+    """Feeds the detectors, and reports their events and the clips around falls."""
+
     def __init__(self, settings: Settings, report: Callable[[Report], None]) -> None:
         self.problem: str | None = None
         self._methods = settings.methods

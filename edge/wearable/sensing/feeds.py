@@ -9,6 +9,8 @@ from edge.detect import Stream
 
 
 class Feed(NamedTuple):
+    """A run of samples for the detectors, after `lost` that are missing."""
+
     stream: Stream
     samples: object
     scales: tuple[float, ...] | None
@@ -23,7 +25,9 @@ def columns_of(stream: Stream) -> tuple[str, ...]:
     return tuple(sensor + axis for sensor, has in present.items() if has for axis in "xyz")
 
 
-class Source(Protocol):
+class FeedSource(Protocol):
+    """One sensor or a pair, polled for feeds."""
+
     readers: dict[str, SensorReader]
     """By the name of their section in the settings."""
     latest: dict[str, Batch]
@@ -32,6 +36,8 @@ class Source(Protocol):
 
 
 class OneSensor:
+    """The trunk sensor alone, as a source of feeds."""
+
     def __init__(self, reader: SensorReader, up: str, tap: Callable[[Batch], None]) -> None:
         self.readers = {"sensor": reader}
         self.latest: dict[str, Batch] = {}

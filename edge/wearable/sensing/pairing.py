@@ -39,6 +39,8 @@ def _end(batch: Batch) -> float:
 
 
 class SensorPair:
+    """The trunk and thigh sensors, as one source of feeds."""
+
     def __init__(
         self,
         readers: dict[str, SensorReader],

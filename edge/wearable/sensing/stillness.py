@@ -16,6 +16,8 @@ def mean_acceleration(batch: Batch) -> list[float]:
 
 
 class Stillness:
+    """The seconds since the sensor last turned."""
+
     def __init__(self) -> None:
         self.seconds = 0.0
         """Only time in which samples came counts."""

@@ -12,7 +12,7 @@ from drivers.motion.sensor import Batch, SensorStatus
 from edge.config import Settings
 from edge.wearable.hardware import Hardware
 from edge.wearable.sensing.detection import Detection, Report, StatusChanged
-from edge.wearable.sensing.feeds import OneSensor, Source
+from edge.wearable.sensing.feeds import FeedSource, OneSensor
 from edge.wearable.sensing.stillness import Stillness, mean_acceleration
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class Sensing:
         self._under_way = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sensing", daemon=True)
 
-    def _open(self, settings: Settings, hardware: Hardware) -> Source:
+    def _open(self, settings: Settings, hardware: Hardware) -> FeedSource:
         claims = Claims()
         readers = {
             name: SensorReader(sensor.request(), hardware.buses, self._clock, claims)

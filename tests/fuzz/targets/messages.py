@@ -9,7 +9,7 @@ from edge.links.mqtt.topics import encode
 from edge.cli.commands.watch import as_json, as_text
 from edge.cli.watching.board import Board
 from edge.net.mqtt.connection import LinkState
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.protocol import wording
 from edge.runtime.clock import rfc3339
 from edge.runtime.text import width_of
@@ -47,13 +47,16 @@ def _messages(choices):
         if choices:
             leaf, template = choices.pick(TEMPLATES)
             topic, retained = f"handrail/{choices.pick('aab')}/{leaf}", not choices.below(4)
-            yield Message(topic, payload(template, choices), retained), choices.pick((1, 30, 400))
+            yield (
+                MqttMessage(topic, payload(template, choices), retained),
+                choices.pick((1, 30, 400)),
+            )
 
 
 def command(data, _folder):
     text = data[1:] if data[:1] == b"\0" else payload(_COMMAND, Choices(data))
     try:
-        parsed, error = parse_command(Message("handrail/a/command", text)), None
+        parsed, error = parse_command(MqttMessage("handrail/a/command", text)), None
     except CommandError as refusal:
         parsed, error = refusal.command, str(refusal)
     response = json.loads(encode(parsed.response(error)))
@@ -77,7 +80,7 @@ def hub(data, folder):
 
 def check_hub_still_calls_for_help(parts):
     alarm = json.dumps({"id": "real", "state": "raised", "cause": "help"})
-    parts.to_hub(Message("handrail/witness/alarm", alarm.encode()))
+    parts.to_hub(MqttMessage("handrail/witness/alarm", alarm.encode()))
     for seconds in (5, 60, 400):
         parts.wait(seconds)
     assert any("ALARM: witness" in text for _, text in parts.modem.sent)

@@ -5,7 +5,7 @@ import copy
 import time
 
 from edge.detect import Fall, Steps
-from edge.net.mqtt.session import Message
+from edge.net.mqtt.session import MqttMessage
 from edge.runtime.store import Store
 from tests.fuzz.inputs import Choices, Target, mangled
 from tests.fuzz.parts import Parts
@@ -74,7 +74,7 @@ def hub_state(data, folder):
         parts.start_hub(mangled(HUB_ROWS, Choices(data)))
         is_restored = "a" in parts.hub.roster.wearables
         for device in "ab":
-            parts.to_hub(Message(f"handrail/{device}/availability", b"offline"))
+            parts.to_hub(MqttMessage(f"handrail/{device}/availability", b"offline"))
         check_hub_still_calls_for_help(parts)
     return is_restored
 

@@ -20,7 +20,7 @@ from edge.config import load_settings
 from edge.hub.broker import layout
 from edge.hub.broker.accounts import WEARABLE_WRITES
 from edge.net.mqtt.connection import Connection
-from edge.net.mqtt.session import Message, Plan, Receipt
+from edge.net.mqtt.session import MqttMessage, Plan, Receipt
 from edge.runtime.errors import HandrailError
 from tests.rigs.mosquitto import Mosquitto
 from tests.rigs.process import ROOT, Running, handrail, write_settings
@@ -63,7 +63,7 @@ class Site:
 
     def may_write(self, user, *names):
         with conversation(self.mqtt(user)) as talk:
-            return [name for name in names if talk.deliver(Message(name, b"{}")).is_accepted]
+            return [name for name in names if talk.deliver(MqttMessage(name, b"{}")).is_accepted]
 
 
 def can_connect(mqtt):
@@ -121,7 +121,7 @@ def test_a_refused_alarm_does_not_count_as_delivered(site, protocol, receipt):
     connection.start()
     eventually(lambda: any(state.up for state in states))
     for name in names:
-        connection.publish(Message(name, b"{}"), lambda got, n=name: receipts.update({n: got}))
+        connection.publish(MqttMessage(name, b"{}"), lambda got, n=name: receipts.update({n: got}))
     eventually(lambda: len(receipts) == 2)
     connection.close()
     assert receipts[names[0]].is_accepted
@@ -198,7 +198,7 @@ def test_enrolling_and_removing_take_effect_on_a_running_broker(site, capsys):
     eventually(lambda: can_connect(cy))
     with conversation(cy) as talk:
         for name in ("handrail/cy/alarm", discovery_topic("cy")):
-            assert talk.deliver(Message(name, b"{}", retained=True)).is_accepted
+            assert talk.deliver(MqttMessage(name, b"{}", retained=True)).is_accepted
     assert site.run("unenrol", "cy") == 0
     assert not can_connect(cy)
     with site.client("nurse") as nurse:

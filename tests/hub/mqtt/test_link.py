@@ -10,7 +10,7 @@ from edge.config.links import MqttSettings
 from edge.hub.mqtt import floods
 from edge.hub.mqtt.link import HubLink
 from edge.net.mqtt.connection import LinkState
-from edge.net.mqtt.session import Message, Receipt
+from edge.net.mqtt.session import MqttMessage, Receipt
 from edge.runtime.loop import Loop
 from tests.rigs.flood import connect, publish_packet
 from tests.rigs.hub import HandClock
@@ -78,7 +78,7 @@ class MemoryConnection:
         self.filters.update(filters)
         for topic, payload in self._stored.items():
             if stored and any(topic_matches_sub(each, topic) for each in filters):
-                self.on_message(Message(topic, payload, retained=True))
+                self.on_message(MqttMessage(topic, payload, retained=True))
 
     def unsubscribe(self, filters):
         self.filters.difference_update(filters)
@@ -108,7 +108,7 @@ class Home(Hearing):
                 self.stored[topic] = payload
             for each in self.connections:
                 for _ in each.filters & {topic, f"handrail/+/{leaf}"}:
-                    each.on_message(Message(topic, payload))
+                    each.on_message(MqttMessage(topic, payload))
                     sent += 1
         return sent
 
@@ -168,7 +168,7 @@ def test_a_topic_stays_muted_while_the_hub_is_behind(home):
     home.say("bad", "health", *numbered(FLOOD))
     for _ in range(20):
         home.loop.clock.now += floods.TICK_S
-        home.connections[0].on_message(Message("handrail/belt/steps", b"{}", retained=True))
+        home.connections[0].on_message(MqttMessage("handrail/belt/steps", b"{}", retained=True))
         home.loop.run_ready()
     assert home.say("bad", "health", b"{}") == 0
     home.wait(floods.TICK_S)

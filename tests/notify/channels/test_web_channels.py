@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import pytest
 import trustme
 from edge.alarm.state import Alarm, Kind, Note
+from edge.links import notifiers
 from edge.links.message import DeliveryError, Message, Place
 
 from edge.config.links import CallMeBotSettings, NtfySettings, WebhookSettings
-from edge.links import notifiers
 from edge.net import web
 from edge.net.route import Route
 from tests.rigs.mosquitto import free_port

@@ -7,7 +7,7 @@ import pytest
 from edge.detect import Steps
 from edge.runtime.loop import Loop
 from edge.runtime.store import Store
-from edge.wearable.activity.steps import SCRATCHPAD, StepKeeper
+from edge.wearable.activity.steps import RUNTIME_FILE, StepKeeper
 from tests.rigs.device import SkippingClock
 
 
@@ -82,6 +82,6 @@ def test_a_damaged_scratchpad_leaves_the_count_on_the_card(tmp_path, memory, con
     with Run(tmp_path) as run:
         run.spend(10, 2)
         run.keeper.publish()
-    (memory / SCRATCHPAD).write_bytes(content)
+    (memory / RUNTIME_FILE).write_bytes(content)
     with Run(tmp_path) as again:
         assert again.published[0]["total"] == 20

@@ -5,16 +5,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 from edge.config import Settings
-from edge.net.mqtt.session import Message, Receipt
+from edge.net.mqtt.session import MqttMessage, Receipt
 from edge.protocol import codec, topics
 from edge.protocol.terms import Position
 from edge.protocol.topics import LocationReport, SignalReport
 from edge.runtime.loop import Loop, Timer
 from edge.wearable.mqtt.link import MqttLink
-from edge.wearable.outputs.home_assistant.connection import Line
+from edge.wearable.outputs.home_assistant.connection import SideConnection
 from edge.wearable.outputs.home_assistant.entities import READINGS_S, discovery
 
-BIRTH = Message(topics.HOME_ASSISTANT_STATUS, topics.ONLINE.encode(), retained=False)
+BIRTH = MqttMessage(topics.HOME_ASSISTANT_STATUS, topics.ONLINE.encode(), retained=False)
 WIRELESS = Path("/proc/net/wireless")
 # Gives its entities time to subscribe, and makes a run of births cost one resend.
 AFTER_BIRTH_S = 3
@@ -42,7 +42,7 @@ class HomeAssistant:
         self._link = link
         self._settings = settings.home_assistant
         self._position = position
-        self._discovery = Message(
+        self._discovery = MqttMessage(
             topics.discovery_topic(link.device),
             codec.dumps(discovery(settings)) if self._settings.enabled else b"",
             retained=True,
@@ -52,16 +52,18 @@ class HomeAssistant:
             # To clear a position that the broker still holds. Clearing blindly would hand every
             # subscriber an empty payload where it expects JSON.
             subscribe += (link.topic(LocationReport),)
-        self._line = Line(loop, link, settings.mqtt, subscribe, self._announce, self._received)
+        self._connection = SideConnection(
+            loop, link, settings.mqtt, subscribe, self._announce, self._received
+        )
         self._resending = Timer(loop, self._resend)
         if self._settings.enabled and settings.mqtt.enabled:
             loop.every(READINGS_S, self._publish_readings)
 
     def close(self) -> None:
-        self._line.close()
+        self._connection.close()
 
     def _announce(self) -> None:
-        self._line.publish(self._discovery, self._announced)
+        self._connection.publish(self._discovery, self._announced)
 
     def _announced(self, receipt: Receipt) -> None:
         if self._settings.enabled:
@@ -69,11 +71,11 @@ class HomeAssistant:
         elif receipt is not Receipt.LOST:
             self.close()
 
-    def _received(self, message: Message) -> None:
+    def _received(self, message: MqttMessage) -> None:
         # Some brokers also send stored messages that were never asked for.
         is_position = message.topic == self._link.topic(LocationReport) and message.payload
         if is_position and not self._settings.shares_location:
-            self._line.publish(Message(message.topic, b"", retained=True))
+            self._connection.publish(MqttMessage(message.topic, b"", retained=True))
         if message == BIRTH and self._resending.due is None:
             self._resending.after(AFTER_BIRTH_S)
 
@@ -83,8 +85,8 @@ class HomeAssistant:
 
     def _publish_readings(self) -> None:
         if (level := wifi_dbm(WIRELESS)) is not None:
-            self._line.publish(
-                Message(self._link.topic(SignalReport), SignalReport(level).encode())
+            self._connection.publish(
+                MqttMessage(self._link.topic(SignalReport), SignalReport(level).encode())
             )
         # By the alarm's connection, as only that one works out of doors, over LTE.
         if self._settings.shares_location and (fix := self._position()):

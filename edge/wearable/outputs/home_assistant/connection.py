@@ -11,7 +11,7 @@ from dataclasses import replace
 from drivers.backoff import Backoff
 from edge.config.links import MqttSettings
 from edge.net.mqtt.connection import Connection, LinkState
-from edge.net.mqtt.session import Message, Plan, Receipt
+from edge.net.mqtt.session import MqttMessage, Plan, Receipt
 from edge.runtime.loop import Loop, Timer
 from edge.wearable.mqtt.link import MqttLink
 
@@ -22,7 +22,7 @@ STABLE_S = 60
 RECONNECT = Backoff(1, 86400, factor=3)
 
 
-class Line:
+class SideConnection:
     """Opens only while `link` is up, so an absent broker is not searched for twice."""
 
     def __init__(
@@ -32,7 +32,7 @@ class Line:
         settings: MqttSettings,
         subscribe: tuple[str, ...],
         on_up: Callable[[], None],
-        on_message: Callable[[Message], None],
+        on_message: Callable[[MqttMessage], None],
     ) -> None:
         self._loop = loop
         self._link = link
@@ -53,7 +53,9 @@ class Line:
         self._closed = True
         self._hang_up()
 
-    def publish(self, message: Message, done: Callable[[Receipt], None] = lambda _: None) -> None:
+    def publish(
+        self, message: MqttMessage, done: Callable[[Receipt], None] = lambda _: None
+    ) -> None:
         def settled(receipt: Receipt) -> None:
             if receipt is Receipt.REFUSED and message.payload:
                 self._note_refusal(message.topic)
