@@ -68,15 +68,19 @@ class AlarmTracker:
             return [self._advance(incident, status)] if incident in own else []
         if alarm_id in self.closed:
             return []
-        # A broker that has crashed may come back with a copy from before the alarm.
-        if stored and status.time and any(status.time < each.started for each in own):
+        # A broker that has crashed may come back with a copy from before the alarm. But a clock
+        # may also have been set back, so an answered alarm never hides an open one.
+        rivals = (each for each in own if each.is_unanswered or not status.is_open)
+        if stored and status.time and any(status.time < each.started for each in rivals):
             return []
         ended = [self._supersede(each, status) for each in own if status.is_open or stored]
         if not status.is_open:
             self._remember(alarm_id)
             return ended
         if len(self.incidents) >= MOST_DEVICES_WITH_ONE_ID:
-            ended.append(self.close(self.incidents[0], ENDED))
+            ended.append(
+                self.close(min(self.incidents, key=lambda each: each.is_unanswered), ENDED)
+            )
         started = status.started or status.time or now
         incident = Incident(alarm_id, status.cause or "unknown", started)
         self.incidents.append(incident)
