@@ -190,9 +190,7 @@ class Dispatcher:
     def _finished(self, entry: QueuedNotification, error: Exception | None) -> None:
         problem, notification = explain(error), entry.notification
         self.queue.record_result(entry, problem is None, self._clock.monotonic())
-        # Retries are not stored, to spare the card. A restart tries again at once.
-        if problem is None or notification.kind is Kind.NOTICE or entry.retries_exhausted:
-            self._save(entry.channel, notification.subject)
+        self._save(entry.channel, notification.subject)
         self._timer.at(0)
         way = f"{entry.channel} over LTE" if entry.over_lte else entry.channel
         if problem:

@@ -41,10 +41,6 @@ class QueuedNotification:
     def key(self) -> tuple[str, str, bool]:
         return self.channel, self.notification.subject, self.over_lte
 
-    @property
-    def retries_exhausted(self) -> bool:
-        return self.notification.kind is not Kind.ALARM and self.failures >= MOST_FAILURES
-
 
 @dataclass
 class _InFlight:
@@ -90,7 +86,10 @@ class NotificationQueue:
         self, channel: str, notification: Notification, now: float, *, is_failing: bool = False
     ) -> None:
         entry = QueuedNotification(channel, notification, now, urgency_of(notification))
-        if (old := self.entries.get(entry.key)) and old.notification.is_same_event(notification):
+        old = self.entries.get(entry.key)
+        # A text that is being sent has had its turn. If it hangs, the other contacts go next.
+        has_modem = channel in self._by_modem and entry.key[:2] in self._in_flight
+        if old and old.notification.is_same_event(notification) and not has_modem:
             # A repeat takes the place in line of the round that has not got through.
             entry.due, entry.urgency = min(old.due, now), old.urgency
         self.withdraw(channel, notification.subject)
@@ -161,7 +160,7 @@ class NotificationQueue:
         spare = self.entries.get((*entry.key[:2], True))
         if spare and not spare.failures:
             spare.due = min(spare.due, now)
-        if entry.retries_exhausted:
+        if entry.notification.kind is not Kind.ALARM and entry.failures >= MOST_FAILURES:
             del self.entries[entry.key]
 
     def _sender_of(self, entry: QueuedNotification) -> str | None:

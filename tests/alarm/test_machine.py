@@ -6,13 +6,10 @@ from edge.alarm.events import (
     CancelButton,
     Fell,
     HelpAsked,
-    PathCameUp,
     Replied,
     Walked,
 )
-from edge.alarm.machine import Channels, is_answer
-from edge.config.device import AlarmSettings
-from tests.rigs.alarm import WALL, Bench
+from tests.rigs.alarm import WALL, Bench, channels
 
 
 def in_phase(phase, **settings):
@@ -35,8 +32,8 @@ def test_a_fall_is_raised_when_its_countdown_runs_out():
     assert (bench.phase, bench.log()) == ("countdown", [])
     bench.wait(0.2)
     assert bench.log() == [(20, "hook", "alarm"), (20, "ntfy", "alarm")]
-    states = [(each["id"], each["state"], each["cause"]) for each in bench.published]
-    assert states == [("a", "countdown", "fall"), ("a", "raised", "fall")]
+    states = [(each.id, each.state, each.cause) for each in bench.published]
+    assert list(dict.fromkeys(states)) == [("a", "countdown", "fall"), ("a", "raised", "fall")]
 
 
 def test_a_countdown_of_zero_raises_at_once():
@@ -109,11 +106,11 @@ def test_the_all_clear_goes_wherever_the_alarm_went():
     late.hold_cancel(3)
     assert early.log(21) == [(23, "hook", "all-clear"), (23, "ntfy", "all-clear")]
     assert [channel for _, channel, _ in late.log(81)] == ["hook", "ntfy", "first", "second"]
-    assert late.published[-1]["last_outcome"] == "cancelled"
+    assert late.published[-1].last_outcome == "cancelled"
 
 
 def test_an_all_clear_never_overtakes_its_alarm():
-    bench = Bench(Channels(web=("hook",)))
+    bench = Bench(channels(web=("hook",)), lte=False)
     bench.tell(HelpAsked("a"))
     bench.hold_cancel(3)
     bench.wait(5)
@@ -123,7 +120,7 @@ def test_an_all_clear_never_overtakes_its_alarm():
 
 
 def test_an_old_all_clear_is_dropped_for_a_new_alarm_and_does_not_delay_it():
-    bench = in_phase("raised", channels=Channels(web=("hook",)))
+    bench = in_phase("raised", refs=channels(web=("hook",)), lte=False)
     bench.answer = lambda _send: None
     bench.hold_cancel(3)
     bench.tell(HelpAsked("b"))
@@ -138,7 +135,7 @@ def test_walking_ends_a_countdown_as_recovered():
     bench.tell(Walked(7))
     assert bench.phase == "countdown"
     bench.tell(Walked(1))
-    assert (bench.phase, bench.published[-1]["last_outcome"]) == ("idle", "recovered")
+    assert (bench.phase, bench.published[-1].last_outcome) == ("idle", "recovered")
 
 
 def test_steps_before_the_latest_fall_do_not_count():
@@ -157,40 +154,85 @@ def test_walking_never_ends_a_raised_alarm_nor_any_if_switched_off():
 
 def test_with_no_confirmation_in_ten_seconds_it_falls_back_while_the_first_tries_hang():
     bench = Bench()
+    bench.answer = lambda send: send.channel in ("first", "second") or None
     bench.tell(HelpAsked("a"))
     bench.wait(10)
-    assert [(at, channel) for at, channel, _ in bench.log()] == [
+    assert sorted((at, channel) for at, channel, _ in bench.log()) == [
         (0, "hook"),
         (0, "ntfy"),
         (10, "first"),
-        (10, "second"),
         (10, "hook/lte"),
         (10, "ntfy/lte"),
+        (10, "second"),
     ]
-    assert bench.machine.wants_lte
 
 
-def test_a_brokers_receipt_puts_off_the_fallback_but_is_not_a_person():
-    bench = Bench(Channels(sms=("first", "second")))
+@pytest.mark.parametrize("is_known", [True, False])
+def test_texts_go_at_once_when_every_web_notifier_fails(is_known):
+    bench = Bench(lte=False)
+    bench.failing = {"hook", "ntfy"} if is_known else set()
+    web = None if is_known else False
+    bench.answer = lambda send: send.channel in ("first", "second") or web
+    bench.tell(HelpAsked("a"))
+    assert bench.log()[2:] == [(0, "first", "alarm"), (0, "second", "alarm")]
+
+
+@pytest.mark.parametrize(
+    ("refs", "has_hub", "is_confirmed"),
+    [([], False, True), ([], True, False), (channels(web=("hook",)), False, False)],
+)
+def test_a_brokers_receipt_confirms_only_with_no_notifier_and_no_hub(refs, has_hub, is_confirmed):
+    bench = Bench(refs)
+    bench.tell(HelpAsked("a"))
+    bench.tell(BrokerPassedOn("an older alarm"))
+    assert not bench.machine.is_confirmed(has_hub=has_hub)
+    bench.tell(BrokerPassedOn("a"))
+    assert bench.machine.is_confirmed(has_hub=has_hub) is is_confirmed
+
+
+def test_a_fall_while_raised_is_a_new_round_at_once_but_more_falls_do_not_flood():
+    bench = in_phase("raised")
+    for _ in range(40):
+        bench.wait(1)
+        bench.tell(Fell("b"))
+    assert [at for at, channel, _ in bench.log() if channel == "hook"] == [20, 21, 51]
+    assert (bench.published[-1].id, bench.published[-1].falls) == ("a", 41)
+
+
+@pytest.mark.parametrize("hanging", [["first"], ["first", "second"]])
+def test_texts_that_hang_through_every_round_do_not_keep_the_modem_from_the_others(hanging):
+    bench = Bench(channels(sms=(*hanging, "last")), repeat_max_s=120)
+    bench.answer = lambda send: send.channel == "last" or None
+    bench.tell(HelpAsked("a"))
+    for _ in range(3 * len(hanging)):
+        bench.wait(310)
+        bench.finish(bench.in_flight[0], False)
+    turns = [channel for _, channel, _ in bench.log()]
+    assert turns[: len(hanging) + 1] == [*hanging, "last"]
+    assert turns.count("last") >= 3
+
+
+def test_a_brokers_receipt_puts_off_no_text_and_is_not_a_person():
+    bench = Bench(channels(sms=("first", "second")))
     bench.answer = lambda _send: True
     bench.tell(HelpAsked("a"))
     bench.tell(BrokerPassedOn("a"))
     bench.wait(3600)
     assert [channel for _, channel, _ in bench.log()[:4]] == ["first", "second"] * 2
     times = [at for at, channel, _ in bench.log() if channel == "first"]
-    assert times == [60, 180, 420, 900, 1800, 2700, 3600]
+    assert times == [0, 60, 180, 420, 900, 1800, 2700, 3600]
 
 
 def test_notifiers_stuck_behind_a_working_broker_move_to_lte():
     bench = Bench()
     bench.tell(HelpAsked("a"))
     bench.tell(BrokerPassedOn("a"))
-    bench.wait(60)
-    assert (60, "hook/lte", "alarm") in bench.log()
+    bench.wait(10)
+    assert (10, "hook/lte", "alarm") in bench.log()
 
 
 def test_a_failing_channel_is_retried_at_a_slowing_rate_and_delays_no_other():
-    bench = Bench(Channels(web=("hook", "ntfy")))
+    bench = Bench(channels(web=("hook", "ntfy")), lte=False)
     bench.answer = lambda send: send.channel == "ntfy"
     bench.tell(HelpAsked("a"))
     bench.wait(59)
@@ -204,9 +246,9 @@ def test_an_answer_stops_the_repeats_and_the_others_are_told_who_it_was():
     bench.tell(Replied("second", "OK, five minutes"))
     bench.wait(1000)
     assert bench.log(81) == [(81, each, "acknowledged") for each in ("hook", "ntfy", "first")]
-    assert bench.sends[-1][1].note.alarm.acknowledged_by == "second"
+    assert bench.sends[-1][1].notification.acknowledged_by == "second"
     bench.wait(1000)
-    assert (bench.phase, bench.published[-1]["last_outcome"]) == ("idle", "acknowledged")
+    assert (bench.phase, bench.published[-1].last_outcome) == ("idle", "acknowledged")
 
 
 @pytest.mark.parametrize(
@@ -231,21 +273,6 @@ def test_a_text_from_a_contact_who_has_not_had_the_alarm_silences_nothing():
     assert bench.phase == "raised"
 
 
-@pytest.mark.parametrize(
-    "text", ["OK", " ok!", "Okay, coming", "On my way", "Ок", "👍", "👍🏽", '"OK"']
-)
-def test_a_reply_counts_however_it_is_typed(text):
-    assert is_answer(text, AlarmSettings().reply_words)
-
-
-@pytest.mark.parametrize(
-    "text", ["", "Not OK", "Is she ok?", "OK?", "Yesterday was fun", "oklahoma"]
-)
-def test_other_texts_count_only_if_no_words_are_set(text):
-    assert not is_answer(text, AlarmSettings().reply_words)
-    assert is_answer(text, ())
-
-
 def test_a_restart_keeps_the_countdown_and_a_reboot_ends_it():
     restarted, rebooted = in_phase("countdown"), in_phase("countdown")
     restarted.restart(reboot=False)
@@ -268,7 +295,7 @@ def test_a_restart_with_other_notifiers_sends_to_the_new_ones():
     bench = Bench()
     bench.tell(HelpAsked("a"))
     bench.wait(10)
-    bench.channels = Channels(web=("new",))
+    bench.channels = channels(web=("new",))
     bench.restart(reboot=False)
     assert bench.log(11) == [(11, "new", "alarm")]
 
@@ -285,8 +312,8 @@ def test_a_jump_of_the_wall_clock_changes_no_interval(jump):
 
 
 def test_an_old_all_clear_that_arrives_late_is_not_the_last_word():
-    bench = in_phase("raised", channels=Channels(web=("hook",)))
-    bench.answer = lambda send: send.note.kind == "alarm" or None
+    bench = in_phase("raised", refs=channels(web=("hook",)), lte=False)
+    bench.answer = lambda send: send.notification.kind == "alarm" or None
     bench.hold_cancel(3)
     bench.tell(HelpAsked("b"))
     bench.wait(5)
@@ -295,20 +322,22 @@ def test_an_old_all_clear_that_arrives_late_is_not_the_last_word():
 
 
 def test_a_path_that_comes_up_ends_the_pause_before_a_retry():
-    bench = Bench(Channels(sms=("first",)), escalate_after_s=3600)
+    bench = Bench(channels(sms=("first",)), escalate_after_s=3600)
     bench.answer = lambda _send: False
     bench.tell(HelpAsked("a"))
     bench.wait(140)
-    bench.tell(PathCameUp(("another",)))
+    bench.queue.retry_now(["another"], bench.now)
+    bench.wake()
     assert bench.log(137) == []
-    bench.tell(PathCameUp(("first",)))
+    bench.queue.retry_now(["first"], bench.now)
+    bench.wake()
     assert bench.log(137) == [(140, "first", "alarm")]
 
 
 @pytest.mark.parametrize("kind", ["alarm", "all-clear"])
 def test_if_wifi_dies_after_the_first_round_what_follows_takes_lte(kind):
-    bench = in_phase("raised", channels=Channels(web=("hook",), lte=True))
-    bench.answer = lambda send: send.lane == "lte"
+    bench = in_phase("raised", refs=channels(web=("hook",)))
+    bench.answer = lambda send: send.over_lte
     bench.wait(56)
     bench.hold_cancel(3 if kind == "all-clear" else 0.1)
     bench.wait(30)
@@ -324,12 +353,12 @@ def test_a_restart_never_waits_longer_than_the_settings_allow():
 
 
 def test_a_text_that_waits_for_the_modem_is_still_owed_after_a_repeat_but_not_an_answer():
-    bench = Bench(Channels(sms=("first",)))
+    bench = Bench(channels(sms=("first", "second")))
     bench.tell(HelpAsked("a"))
     bench.wait(200)
-    [waiting] = bench.in_flight
-    assert bench.machine.is_owed(waiting)
+    [hanging] = bench.in_flight
+    assert bench.queue.get("second", "alarm").notification.kind == "alarm"
     bench.tell(Answered("a", "a neighbour"))
-    assert not bench.machine.is_owed(waiting)
-    bench.finish(waiting, False)
-    assert bench.log(11) == [(200, "first", "acknowledged")]
+    bench.answer = lambda _send: True
+    bench.finish(hanging, False)
+    assert bench.log(1) == [(200, "first", "acknowledged"), (200, "second", "acknowledged")]

@@ -4,8 +4,7 @@ import random
 from collections import Counter
 
 from edge.alarm import events
-from edge.alarm.machine import Channels
-from tests.rigs.alarm import CHANNELS, Bench
+from tests.rigs.alarm import CHANNELS, Bench, channels
 
 RUNS, MOVES = 400, 60
 
@@ -13,8 +12,8 @@ RUNS, MOVES = 400, 60
 class Trial:
     def __init__(self, seed):
         self.random = random.Random(seed)
-        channels = [CHANNELS, Channels(web=("hook",)), Channels(sms=("first",), lte=True)]
-        self.bench = Bench(self.random.choice(channels))
+        refs = self.random.choice([CHANNELS, channels(web=("hook",)), channels(sms=("first",))])
+        self.bench = Bench(refs, lte=refs is CHANNELS)
         self.bench.answer = lambda _send: self.random.choice([True, False, None])
         self.open = None
         """The id and the state of the alarm that is owed an ending."""
@@ -63,11 +62,11 @@ class Trial:
         published, self.bench.published = self.bench.published, []
         for status in published:
             if self.open:
-                assert status["id"] == self.open[0], "an open alarm was replaced"
-            if status["state"] in ("countdown", "raised"):
-                self.open = status["id"], status["state"]
+                assert status.id == self.open[0], "an open alarm was replaced"
+            if status.state in ("countdown", "raised"):
+                self.open = status.id, status.state
             elif self.open:
-                ending = status["last_outcome"] if status["state"] == "idle" else "acknowledged"
+                ending = status.last_outcome if status.state == "idle" else "acknowledged"
                 assert ending in entitled
                 assert ending != "recovered" or self.open[1] == "countdown"
                 self.endings[ending] += 1
@@ -84,9 +83,9 @@ class Trial:
         tried = {
             s.channel
             for _, s in bench.sends
-            if (s.note.kind, s.note.alarm.id) == ("alarm", self.open[0])
+            if (s.notification.kind, s.notification.id) == ("alarm", self.open[0])
         }
-        assert tried == {*bench.channels.web, *bench.channels.sms}
+        assert tried == {each.name for each in bench.channels}
         self.endings["still being retried"] += 1
 
 
@@ -96,7 +95,7 @@ def test_every_alarm_is_ended_by_a_person_or_is_still_being_retried():
         trial = Trial(seed)
         for _ in range(MOVES):
             trial.observe(trial.move())
-            assert len(trial.bench.state.deliveries) <= 6
+            assert len(trial.bench.queue.entries) <= 6
         if trial.open and seed % 4 == 0:
             trial.check_it_is_still_being_retried()
         endings += trial.endings
