@@ -64,7 +64,7 @@ def test_values_are_read(load, tmp_path):
     assert (settings.device.who, settings.device.state_dir) == ("Zoë", tmp_path / "state")
     assert settings.fall.method().settings == {"sensitivity": "high"}
     assert [each.name for each in settings.notify] == ["webhook", "webhook-2", "sms"]
-    assert settings.contacts[0].number == "+15555550100"
+    assert settings.contacts[0].address == "+15555550100"
     assert settings.uses_modem
 
 
@@ -78,7 +78,7 @@ def test_values_are_read(load, tmp_path):
     ],
 )
 def test_a_zero_that_is_only_for_calls_within_the_country_is_not_dialled(load, written, dialled):
-    assert load(f"[[notify]]\nkind = 'sms'\nphone = '{written}'").contacts[0].number == dialled
+    assert load(f"[[notify]]\nkind = 'sms'\nphone = '{written}'").contacts[0].address == dialled
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

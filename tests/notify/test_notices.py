@@ -1,5 +1,6 @@
 import pytest
-from edge.alarm.notices import DAILY_LIMIT, NoticeBoard
+
+from edge.notify.notices import DAILY_LIMIT, Notice, NoticeBoard
 
 
 def test_a_passing_fault_is_never_told_and_nor_is_its_end():
@@ -13,9 +14,9 @@ def test_a_lasting_fault_is_told_once_and_then_its_end():
     board.began("sensor", "dead", now=0, wait_s=60)
     board.began("sensor", "unplugged", now=30, wait_s=60)
     assert board.next_due == 60
-    assert board.take_due(60) == [("sensor", "unplugged")]
+    assert board.take_due(60) == [Notice("sensor", "unplugged")]
     assert (board.take_due(1e6), board.next_due) == ([], None)
-    assert board.ended("sensor", "back", 1e6) == [("sensor", "back")]
+    assert board.ended("sensor", "back", 1e6) == [Notice("sensor", "back", ended=True)]
 
 
 def test_a_fault_that_comes_back_is_told_after_the_hour_and_not_forgotten():
@@ -25,7 +26,7 @@ def test_a_fault_that_comes_back_is_told_after_the_hour_and_not_forgotten():
     board.ended("sensor", "back", now=5)
     board.began("sensor", "dead again", now=10, wait_s=0)
     assert board.take_due(3599) == []
-    assert board.take_due(3600) == [("sensor", "dead again")]
+    assert board.take_due(3600) == [Notice("sensor", "dead again")]
 
 
 def test_many_faults_cannot_use_up_a_notifiers_daily_quota():
@@ -45,7 +46,7 @@ def test_a_fault_that_keeps_coming_back_is_told_though_it_never_lasts(dead_s, we
         board.began("sensor", "dead", start, wait_s=60)
         told += board.take_due(start + dead_s)
         board.ended("sensor", "back", start + dead_s)
-    assert told == [("sensor", "dead")] * is_told
+    assert told == [Notice("sensor", "dead")] * is_told
 
 
 def test_links_that_fail_all_day_leave_room_to_tell_of_a_dead_sensor():
@@ -57,5 +58,5 @@ def test_links_that_fail_all_day_leave_room_to_tell_of_a_dead_sensor():
         told += board.take_due(3600 * hour)
         for subject in subjects:
             board.ended(subject, "back", 3600 * hour + 1)
-    assert told.count(("sensor", "broken")) == 2
+    assert told.count(Notice("sensor", "broken")) == 2
     assert len(told) <= DAILY_LIMIT

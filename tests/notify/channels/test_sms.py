@@ -2,21 +2,23 @@ import pytest
 
 from drivers.sim.modem import SimulatedModem
 from edge.config.links import ModemSettings
-from edge.net.cellular import Cellular, is_same_number
+from edge.net.cellular import Cellular
 from edge.net.route import Route
+from edge.notify.channel import Transport
+from edge.notify.channels.sms import SmsContact
+from edge.notify.message import Message
 from edge.runtime.clock import ServiceClock
 from edge.runtime.loop import Loop
-from tests.rigs.waiting import eventually
+from tests.rigs.alarm import notification
 
 
 def test_a_text_goes_out_even_if_reading_the_inbox_breaks():
-    modem, loop, outcomes = SimulatedModem(), Loop(ServiceClock()), []
+    modem, message = SimulatedModem(), Message(notification(), reply_word="ok")
     modem.receive = lambda: 1 / 0
-    cellular = Cellular(loop, modem, ModemSettings(), (), Route())
-    cellular.text("+15555550100", "ALARM", outcomes.append, urgent=True)
-    eventually(lambda: loop.run_ready() or outcomes)
+    cellular = Cellular(Loop(ServiceClock()), modem, ModemSettings(), Route())
+    SmsContact(phone="+1 555 555 0100").send(message, Transport(Route(), cellular))
     cellular.close()
-    assert (outcomes, modem.sent) == ([None], [("+15555550100", "ALARM")])
+    assert modem.sent == [("+15555550100", f"{message.text} Reply OK if you are responding.")]
 
 
 @pytest.mark.parametrize(
@@ -34,4 +36,4 @@ def test_a_text_goes_out_even_if_reading_the_inbox_breaks():
     ],
 )
 def test_a_contact_is_known_however_the_network_writes_the_number(sender, same):
-    assert is_same_number(sender, "+447700900123") is same
+    assert SmsContact(phone="+447700900123").is_sender(sender) is same

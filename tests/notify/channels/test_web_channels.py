@@ -5,49 +5,70 @@ import ssl
 import threading
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
 import trustme
-from edge.alarm.state import Alarm, Kind, Note
-from edge.links import notifiers
-from edge.links.message import DeliveryError, Message, Place
 
-from edge.config.links import CallMeBotSettings, NtfySettings, WebhookSettings
+from drivers.sim.modem import SimulatedModem
+from edge.config.links import ModemSettings
 from edge.net import web
+from edge.net.cellular import Cellular
 from edge.net.route import Route
+from edge.notify.channel import Transport
+from edge.notify.channels.callmebot import CallMeBot
+from edge.notify.channels.ntfy import Ntfy
+from edge.notify.channels.webhook import Webhook
+from edge.notify.message import DeviceRef, Message, Notification
+from edge.protocol.terms import Kind
+from edge.runtime.errors import DeliveryError
+from edge.runtime.loop import Loop
+from tests.rigs.hub import HandClock
 from tests.rigs.mosquitto import free_port
 from tests.rigs.web import WebServer
 
 NAME = "Zoë & 李 #1?x=%0d"
 AT = datetime.datetime(2026, 7, 1, 12, 5, tzinfo=datetime.UTC).timestamp()
-MESSAGE = Message(
-    Note(Kind.ALARM, Alarm("a1", "fall", AT)), "belt-1", NAME, ZoneInfo("Europe/Madrid")
-)
+ALARM = Notification(Kind.ALARM, DeviceRef("belt-1", NAME), "alarm", "a1", "fall", AT)
+MESSAGE = Message(ALARM, ZoneInfo("Europe/Madrid"))
 KEY = "key-4417"
 
 
 def send(settings, message=MESSAGE):
-    notifiers.send(settings, message, Route())
+    settings.send(message, Transport(Route()))
+
+
+def check(settings):
+    settings.check(Transport(Route()))
+
+
+def placed(latitude, longitude, age_s):
+    clock, modem = HandClock(), SimulatedModem()
+    modem.fix = lambda: SimpleNamespace(
+        latitude=latitude, longitude=longitude, taken=clock.now - age_s
+    )
+    with contextlib.closing(Cellular(Loop(clock), modem, ModemSettings(gnss=True), Route())) as lte:
+        return replace(MESSAGE, position=lte.position())
 
 
 def callmebot(url, app="whatsapp"):
-    return CallMeBotSettings(url=url, app=app, phone="+15555550100", apikey=KEY, user="@carer")
+    return CallMeBot(url=url, app=app, phone="+15555550100", apikey=KEY, user="@carer")
 
 
 def test_a_message_says_who_what_when_and_where():
     assert MESSAGE.text == f"ALARM: {NAME} may have fallen. At 14:05 CEST on 1 Jul."
-    placed = replace(MESSAGE, place=Place(51.4779, -0.0015, 240))
-    assert placed.text.endswith("Position 4 min ago: https://maps.google.com/?q=51.47790,-0.00150")
+    text = placed(51.4779, -0.0015, 240).text
+    assert text.endswith("Position 4 min ago: https://maps.google.com/?q=51.47790,-0.00150")
 
 
 @pytest.mark.parametrize("kind", [kind for kind in Kind if kind is not Kind.ALARM])
 def test_nothing_else_reads_like_an_alarm(kind):
-    assert "ALARM" not in replace(MESSAGE, note=replace(MESSAGE.note, kind=kind)).text
+    assert "ALARM" not in replace(MESSAGE, notification=replace(ALARM, kind=kind)).text
 
 
 def test_a_webhook_gets_json_and_its_token(web):
-    send(WebhookSettings(url=f"{web.url}/alarm", token=KEY))
+    send(Webhook(url=f"{web.url}/alarm", token=KEY))
     [request] = web.requests
     assert (request.path, request.headers["Authorization"]) == ("/alarm", f"Bearer {KEY}")
     assert request.json == {
@@ -68,12 +89,12 @@ def test_a_webhook_gets_json_and_its_token(web):
 def test_an_error_or_a_captive_portals_redirect_is_no_delivery(web, status):
     web.answer = lambda r: (200, "") if r.path == "/login" else (status, "", ("Location", "/login"))
     with pytest.raises(DeliveryError, match=f"HTTP {status}"):
-        send(WebhookSettings(url=web.url))
+        send(Webhook(url=web.url))
 
 
 def test_ntfy_gets_an_urgent_message_with_the_name_intact(web):
     web.answer = lambda _request: (200, '{"id": "x1", "event": "message"}')
-    send(NtfySettings(url=web.url, topic="family"), replace(MESSAGE, place=Place(1, 2, 3)))
+    send(Ntfy(url=web.url, topic="family"), placed(1, 2, 3))
     [body] = web.posts(topic="family", priority=5, title=MESSAGE.title)
     assert body["click"].endswith("q=1.00000,2.00000")
 
@@ -83,7 +104,7 @@ def test_ntfy_gets_an_urgent_message_with_the_name_intact(web):
 )
 def test_ntfy_gets_json_at_its_root_even_if_the_url_ends_in_the_topic(web, given, posted_to):
     web.answer = lambda _request: (200, '{"id": "x1", "topic": "family"}')
-    send(NtfySettings(url=web.url + given, topic="family"))
+    send(Ntfy(url=web.url + given, topic="family"))
     assert [request.path for request in web.requests] == [posted_to]
 
 
@@ -99,7 +120,7 @@ def test_ntfy_gets_json_at_its_root_even_if_the_url_ends_in_the_topic(web, given
 def test_ntfy_is_judged_by_its_receipt(web, answer, cause):
     web.answer = lambda _request: answer
     with pytest.raises(DeliveryError, match=cause):
-        send(NtfySettings(url=web.url, topic="family"))
+        send(Ntfy(url=web.url, topic="family"))
 
 
 @pytest.mark.parametrize(
@@ -152,8 +173,9 @@ def test_callmebots_failures_that_come_back_as_2xx_are_no_delivery(web, answer):
 
 def test_an_echo_of_our_own_text_is_not_callmebots_verdict(web):
     web.answer = lambda request: (200, f"<p>Text: {request.query['text']}</p>")
+    named = replace(ALARM, device=DeviceRef("belt-1", "Status: Successful"))
     with pytest.raises(DeliveryError, match="did not say"):
-        send(callmebot(web.url, "telegram"), replace(MESSAGE, who="Status: Successful"))
+        send(callmebot(web.url, "telegram"), Message(named))
 
 
 def test_a_network_error_names_its_cause_and_not_the_key():
@@ -162,21 +184,37 @@ def test_a_network_error_names_its_cause_and_not_the_key():
     assert failure.value.__suppress_context__
 
 
+@pytest.mark.parametrize(
+    ("one", "other", "is_same"),
+    [
+        (Webhook(url="https://a.example/x"), Webhook(url="https://A.example:443/x/"), True),
+        (Webhook(url="https://a.example/x"), Webhook(url="https://a.example/x?to=2"), False),
+        (Ntfy(topic="family"), Ntfy(url="https://ntfy.sh/family", topic="family"), True),
+        (Ntfy(topic="family"), Ntfy(topic="friends"), False),
+        (callmebot("https://a.example"), callmebot("https://a.example", "signal"), False),
+    ],
+)
+def test_a_destination_is_the_same_however_it_is_spelt_and_shows_no_secret(one, other, is_same):
+    assert (one.destination == other.destination) is is_same
+    assert one.destination.isalnum()
+    assert "family" not in one.destination
+
+
 @contextlib.contextmanager
 def https(folder, host="127.0.0.1", **validity):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert(host, **validity).configure_cert(context)
     authority.cert_pem.write_to_path(folder / "ca.pem")
     with WebServer(context) as server:
-        yield server, WebhookSettings(url=server.url, ca_file=folder / "ca.pem")
+        yield server, Webhook(url=server.url, ca_file=folder / "ca.pem")
 
 
 def test_a_private_server_is_trusted_only_with_its_own_authority(tmp_path):
     with https(tmp_path) as (server, settings):
-        for attempt in (send, lambda untrusting: notifiers.probe(untrusting, Route())):
+        for attempt in (send, check):
             with pytest.raises(DeliveryError, match="not trusted"):
                 attempt(replace(settings, ca_file=None))
-        notifiers.probe(settings, Route())
+        check(settings)
         assert server.requests == []
         send(settings)
         assert len(server.requests) == 1
@@ -184,7 +222,7 @@ def test_a_private_server_is_trusted_only_with_its_own_authority(tmp_path):
 
 def test_a_certificate_for_another_host_is_refused_each_time(tmp_path):
     with https(tmp_path, "other.example") as (server, settings):
-        for attempt in (send, lambda same: notifiers.probe(same, Route()), send):
+        for attempt in (send, check, send):
             with pytest.raises(DeliveryError, match="mismatch"):
                 attempt(settings)
         assert server.requests == []
