@@ -54,9 +54,10 @@ def between(low: float, high: float, kind: type = float) -> FieldCodec:
 
 
 def _read_time(value: Any) -> float | None:
-    with contextlib.suppress(TypeError, ValueError):
-        if (parsed := datetime.fromisoformat(value)).year in YEARS:
-            return parsed.replace(tzinfo=parsed.tzinfo or UTC).timestamp()
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        parsed = datetime.fromisoformat(value)
+        if (moment := parsed.replace(tzinfo=parsed.tzinfo or UTC).astimezone(UTC)).year in YEARS:
+            return moment.timestamp()
     return None
 
 
