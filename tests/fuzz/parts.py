@@ -3,32 +3,24 @@
 import contextlib
 import shutil
 from datetime import UTC
-from functools import partial
-from unittest.mock import patch
-
-from edge.links.courier import Courier
-from edge.links.message import Message
 
 from drivers.sim.modem import SimulatedModem
 from edge.config import Settings
 from edge.config.device import DeviceSettings
-from edge.config.links import SmsSettings
-from edge.hub.members import hub_folder
-from edge.hub.mqtt.link import HubLink
-from edge.hub.roster import STATE_FILE
+from edge.hub.history.database import HISTORY_FILE
+from edge.hub.history.recorder import HistoryRecorder
 from edge.hub.wiring import Hub
-from edge.net.cellular import Cellular
 from edge.net.mqtt.connection import LinkState
 from edge.net.mqtt.session import Receipt
-from edge.net.route import Route
+from edge.notify.channels.sms import SmsContact
 from edge.runtime.loop import Loop
 from edge.runtime.store import Store
 from edge.wearable.activity.steps import StepKeeper
-from edge.wearable.alerts.runner import AlarmRunner
-from edge.wearable.mqtt.link import MqttLink
+from edge.wearable.alerts.wiring import Alerting
 from tests.rigs.hub import HandClock
 
-CONTACTS = (SmsSettings(name="sms", phone="+15555550100"),)
+CONTACTS = (SmsContact(name="sms", phone="+15555550100"),)
+STATE_FILE = "state.db"
 
 
 class _Connection:
@@ -47,30 +39,38 @@ class _Connection:
 class _Worker:
     """Does its jobs at once, so that an input always takes the same course."""
 
-    def __init__(self, loop, _name):
+    def __init__(self, loop):
         self._loop, self.close = loop, lambda: None
 
-    def submit(self, work, done, **_):
+    def submit(self, work, done):
         self._loop.post(done, work())
+
+
+class _Loop(Loop):
+    def worker(self, name):
+        return _Worker(self)
+
+    def in_background(self, work, done):
+        _Worker(self).submit(work, done)
+
+
+def _raise(error):
+    raise error
 
 
 class Parts(contextlib.ExitStack):
     """Any error on the loop is raised. `rows` are in the store at the start, by table and key."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, notify=CONTACTS):
         super().__init__()
-        self.settings = Settings(DeviceSettings(state_dir=folder / "state"), notify=CONTACTS)
-        self.callback(shutil.rmtree, self.settings.device.state_dir, ignore_errors=True)
-        self.loop, self.modem = Loop(HandClock()), SimulatedModem()
-        self.loop._guarded = lambda job: job()
-        self.enter_context(patch("edge.wearable.mqtt.link.Connection", _Connection))
-        self.enter_context(
-            patch("edge.hub.wiring.HubLink", partial(HubLink, connect=self._connect))
-        )
-        self.enter_context(patch("edge.net.cellular.Worker", _Worker))
+        self.folder = folder / "state"
+        self.folder.mkdir()
+        self.callback(shutil.rmtree, self.folder)
+        self.settings = Settings(DeviceSettings(id="a", state_dir=self.folder), notify=notify)
+        self.loop, self.modem = _Loop(HandClock()), SimulatedModem()
 
     def _connect(self, plan, on_state, on_message):
-        self.to_hub = on_message
+        self.receive = on_message
         return _Connection(plan, on_state, on_message)
 
     def wait(self, seconds):
@@ -78,32 +78,37 @@ class Parts(contextlib.ExitStack):
         self.loop.clock.now += seconds
         self.loop.run_ready()
 
-    def _stored(self, path, rows):
+    def _open_store(self, rows):
         if rows:
-            with contextlib.closing(Store(path)) as store:
+            with contextlib.closing(Store(self.folder / STATE_FILE)) as store:
                 for table, values in rows.items():
                     for key, value in values.items() if isinstance(values, dict) else ():
                         store.put(key, value, table)
-        return path
+        self.store = self.enter_context(contextlib.closing(Store(self.folder / STATE_FILE)))
+
+    def rows(self):
+        """What is in the store now."""
+        store, tables = self.store, ("state", "outbox")
+        return {
+            table: {key: store.get(key, table) for key in store.keys(table)} for table in tables
+        }
 
     def start_hub(self, rows=None):
-        self._stored(hub_folder(self.settings) / STATE_FILE, rows)
-        self.hub = Hub(self.loop, self.settings, lambda: self.modem)
+        self._open_store(rows)
+        self.history = HistoryRecorder(self.loop, self.folder / HISTORY_FILE)
+        self.callback(self.history.close)
+        self.hub = Hub(
+            self.loop, self.settings, self.store, self.history, lambda: self.modem, self._connect
+        )
         self.callback(self.hub.close)
+        self.loop.on_error = _raise
+        self.hub.link.start()
 
     def start_wearable(self, rows=None):
-        loop, settings, route = self.loop, self.settings, Route()
-        self.store = Store(self._stored(settings.device.state_dir / "handrail.db", rows))
-        self.callback(self.store.close)
-        self.link = MqttLink(loop, self.store, settings.mqtt, "belt", route)
-        cellular = Cellular(loop, self.modem, settings.modem, CONTACTS, route)
-        self.courier = Courier(loop, CONTACTS, route, cellular, settings.alarm.reply_words)
-        self.steps = StepKeeper(loop, self.store, self.link, UTC)
-        self.alarm = AlarmRunner(
-            loop, self.store, self.link, self.courier, settings.alarm, self.compose
-        )
-        self.link.start()
-
-    @staticmethod
-    def compose(note):
-        return Message(note, "belt", "Ann", UTC)
+        self._open_store(rows)
+        alerting = Alerting(self.loop, self.settings, self.store, lambda: self.modem, self._connect)
+        self.callback(alerting.close)
+        self.loop.on_error = _raise
+        self.alarm, self.notices = alerting.alarm, alerting.notices
+        self.steps = StepKeeper(self.loop, self.store, alerting.link, UTC)
+        alerting.link.start()

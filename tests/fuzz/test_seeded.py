@@ -9,6 +9,7 @@ import pytest
 from tests.fuzz.registry import TARGETS
 
 ROUNDS = {"fifo": 40, "hub": 60, "hub-state": 80, "wearable-state": 120, "state-file": 80}
+ROUNDS |= {"hub-report": 80, "old-hub-state": 80, "old-wearable-state": 120}
 USUAL_ROUNDS = 200
 
 
