@@ -114,7 +114,7 @@ class Escalation:
         record.next_round_at = capped(record.next_round_at, self._pause_s()) or now
         record.round_began_at = min(record.round_began_at, now)
         record.wait_until = capped(record.wait_until, self._timing.fallback_after_s)
-        record.hold_until = capped(record.hold_until, math.inf)
+        record.hold_until = capped(record.hold_until, math.inf) if self._is_hub else None
         # The settings may have gained a notifier, perhaps because this alarm reached nobody.
         new = dict.fromkeys(names if record.kind is Kind.ALARM else (), CallState.WAITING)
         record.states = new | {name: how for name, how in record.states.items() if name in names}
@@ -192,7 +192,9 @@ class Escalation:
         if record.hold_until is not None and (peer_is_gone or self._must_join(now)):
             self.join()
         if record.kind is Kind.ALARM and record.hold_until is None and now >= record.next_round_at:
-            self._begin_round(record.round + 1, now)
+            # What the other program did in a round that we missed must not cover those to come.
+            latest = record.peer.round if record.peer and self.is_behind else record.round
+            self._begin_round(latest + 1, now)
         actions: list[Action] = []
         for channel in sorted(self._channels, key=lambda each: each.needs_modem):
             state = record.states.get(channel.name)

@@ -91,7 +91,7 @@ class NotificationQueue:
         has_modem = channel in self._by_modem and entry.key[:2] in self._in_flight
         if old and old.notification.is_same_event(notification) and not has_modem:
             # A repeat takes the place in line of the round that has not got through.
-            entry.due, entry.urgency = min(old.due, now), old.urgency
+            entry.due, entry.urgency = min(old.due, now), min(old.urgency, entry.urgency)
         self.withdraw(channel, notification.subject)
         self.add(entry, is_failing=is_failing)
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from edge.alarm.events import (
@@ -9,6 +11,7 @@ from edge.alarm.events import (
     Replied,
     Walked,
 )
+from edge.protocol.terms import Call, Calls, CallState
 from tests.rigs.alarm import WALL, Bench, channels
 
 
@@ -362,3 +365,18 @@ def test_a_text_that_waits_for_the_modem_is_still_owed_after_a_repeat_but_not_an
     bench.answer = lambda _send: True
     bench.finish(hanging, False)
     assert bench.log(1) == [(200, "first", "acknowledged"), (200, "second", "acknowledged")]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"hold_until": 1e9},
+        {"peer": Calls(round=10**6, channels=(Call("hook", "to hook", CallState.REACHED),))},
+    ],
+)
+def test_a_stored_record_that_makes_no_sense_does_not_stop_the_repeats(damage):
+    bench = in_phase("raised")
+    bench.state.calls = replace(bench.state.calls, **damage)
+    bench.restart(reboot=False)
+    bench.wait(60)
+    assert (80, "hook", "alarm") in bench.log()

@@ -1,6 +1,6 @@
 import pytest
 
-from edge.notify.queue import REQUESTS_AT_ONCE, NotificationQueue
+from edge.notify.queue import REQUESTS_AT_ONCE, NotificationQueue, QueuedNotification
 from edge.protocol.terms import Kind
 from tests.rigs.alarm import CHANNELS, notification
 
@@ -126,3 +126,10 @@ def test_an_alarm_that_was_withdrawn_is_not_sent_again_after_a_late_all_clear(qu
     queue.withdraw("hook", ALARM.subject)
     queue.record_result(late, True, 2)
     assert queue.entries == {}
+
+
+def test_a_repeat_is_not_held_back_by_a_stored_round_that_has_lost_its_urgency(queue):
+    queue.modem_is_reserved = True
+    queue.add(QueuedNotification("first", ALARM, 0))
+    queue.enqueue("first", repeat := notification(repeat=1), 60)
+    assert deliver_all(queue, 60) == [repeat]
