@@ -77,9 +77,11 @@ class HubAlarms:
             if incident.outcome:
                 self._history.alarm(wearable.id, incident.id, outcome=incident.outcome)
                 wearable.ending.append(incident)
+        # An alarm that is over still has its ending, which either program may send.
+        current = current or next((each for each in wearable.ending if each.id == status.id), None)
         if current:
             self._hear(wearable, current, status, stored)
-        if changed or (status.id and not is_old):
+        if current or changed or (status.id and not is_old):
             self.advance(wearable)
 
     def answer(
