@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
 from functools import partial
 from typing import NamedTuple
 
@@ -44,7 +43,7 @@ def row_key(channel: str, subject: str) -> str:
 def store_queued(store: Store, channel: str, notification: Notification) -> None:
     """For a migration: put a notification where `Dispatcher.restore` will find it."""
     entry = QueuedNotification(channel, notification, 0, urgency_of(notification))
-    store.put(row_key(channel, notification.subject), asdict(entry))
+    store.put(row_key(channel, notification.subject), entry)
 
 
 class Dispatcher:
@@ -99,7 +98,8 @@ class Dispatcher:
             if entry and entry.channel in self.channels:
                 tries = entry.unfinished_tries
                 latest = start + (RETRY_AFTER_CRASH.pause(tries - 1) if tries else 0)
-                entry.due, entry.over_lte = max(start, min(entry.due, latest)), False
+                entry.due = max(start, min(entry.due, latest))
+                entry.over_lte, entry.failures = False, 0
                 self.queue.add(entry)
                 self._save(entry.channel, entry.notification.subject)
             elif entry:
@@ -160,14 +160,14 @@ class Dispatcher:
             return
         entry = self.queue.get(channel, subject)
         if entry and entry.notification.kind is not Kind.TEST:
-            self._store.put(row_key(channel, subject), asdict(entry))
+            self._store.put(row_key(channel, subject), entry)
         else:
             self._store.delete(row_key(channel, subject))
 
     def _send_due(self) -> None:
         going = list(self.queue.take_due(self._clock.monotonic()))
         self._timer.at(self.queue.next_due())
-        for entry in going:
+        for entry in (each for each in going if not each.failures):
             self._save(entry.channel, entry.notification.subject)
         # One wait for the disk covers a whole burst.
         if self._store:
@@ -190,13 +190,17 @@ class Dispatcher:
     def _finished(self, entry: QueuedNotification, error: Exception | None) -> None:
         problem, notification = explain(error), entry.notification
         self.queue.record_result(entry, problem is None, self._clock.monotonic())
-        self._save(entry.channel, notification.subject)
+        # Later retries are not stored, to spare the card. A restart tries again at once.
+        if entry.failures <= 1 or self.queue.get(entry.channel, notification.subject) is not entry:
+            self._save(entry.channel, notification.subject)
         self._timer.at(0)
         way = f"{entry.channel} over LTE" if entry.over_lte else entry.channel
         if problem:
             log.warning("%s to %s failed: %s", notification.kind, way, problem)
         else:
             log.info("%s delivered to %s", notification.kind, way)
+        if problem is None and entry.channel in self.monitor:
+            self.queue.retry_now([entry.channel], self._clock.monotonic())
         if not entry.over_lte:
             self.monitor.record_send(entry.channel, problem)
         for listener in list(self.on_result):

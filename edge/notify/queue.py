@@ -14,10 +14,12 @@ from edge.notify.message import Notification
 from edge.protocol.terms import Kind
 
 RETRY = Backoff(2, 120)
+# These must not use up the quota, or the charge, that an alarm will need.
+RETRY_OF_OTHERS = Backoff(2, 900)
 # A notice may have arrived although a crash took its confirmation, so these tries grow rare.
 RETRY_AFTER_CRASH = Backoff(60, 3600)
 # About a week. An alarm itself is never given up.
-MOST_FAILURES = 5000
+MOST_FAILURES = 700
 # For each channel. Half of them are kept for alarms.
 REQUESTS_AT_ONCE = 16
 
@@ -124,7 +126,7 @@ class NotificationQueue:
             if self._may_go(entry):
                 self._in_flight.setdefault(entry.key[:2], _InFlight()).entries.append(entry)
                 self._busy[self._sender_of(entry)] += 1
-                if entry.notification.kind is Kind.NOTICE:
+                if entry.notification.kind is Kind.NOTICE and not entry.failures:
                     entry.due = now + RETRY_AFTER_CRASH.pause(entry.unfinished_tries)
                     entry.unfinished_tries += 1
                 yield entry
@@ -154,7 +156,8 @@ class NotificationQueue:
             in_flight.overtaken_by = entry.notification
 
     def _failed(self, entry: QueuedNotification, now: float) -> None:
-        entry.due = now + RETRY.pause(entry.failures)
+        retry = RETRY if entry.notification.kind is Kind.ALARM else RETRY_OF_OTHERS
+        entry.due = now + retry.pause(entry.failures)
         entry.failures += 1
         entry.unfinished_tries = 0
         spare = self.entries.get((*entry.key[:2], True))
