@@ -1,6 +1,6 @@
 """What the hub knows of one wearable."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from edge.alarm.escalation import CallRecord
@@ -9,6 +9,7 @@ from edge.notify.message import DeviceRef
 from edge.protocol.terms import HubTest, Presence
 from edge.protocol.topics import NoticeReport
 from edge.runtime.rate_limit import TokenBucket
+from edge.runtime.serialization import fields_of
 
 
 @dataclass(slots=True)
@@ -96,10 +97,4 @@ class WatchedWearable:
         return Presence.STOPPED if self.stopped else Presence.SILENT
 
     def to_json(self) -> dict[str, Any]:
-        row = {each.name: getattr(self, each.name) for each in fields(self)}
-        del row["live"]
-        return row | {
-            "tracker": asdict(self.tracker),
-            "ending": [asdict(each) for each in self.ending],
-            "calls": {key: asdict(each) for key, each in self.calls.items()},
-        }
+        return {name: value for name, value in fields_of(self).items() if name != "live"}

@@ -1,4 +1,4 @@
-"""Rebuilds dataclasses from stored JSON, and refuses whatever we cannot have written."""
+"""Dataclasses to stored JSON and back, refusing whatever we cannot have written."""
 
 import dataclasses
 import types
@@ -13,6 +13,11 @@ T = TypeVar("T")
 LARGEST = 6e10
 
 _hints_of: Any = cache(typing.get_type_hints)
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    """A dataclass's own fields, as the `default` of a JSON encoder. Far cheaper than `asdict`."""
+    return {name: getattr(record, name) for name in record.__dataclass_fields__}
 
 
 def rebuild(kind: type[T], saved: object) -> T:

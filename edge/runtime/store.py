@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from edge.runtime.database import DamagedError, Database, NewerFormatError, Rows, is_damage
+from edge.runtime.serialization import fields_of
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +87,7 @@ class Store:
 
     def put(self, key: str, value: object, table: str = "state") -> None:
         """Takes effect on disk at the next `commit`, together with every other change."""
-        text = json.dumps(value, separators=(",", ":"))
+        text = json.dumps(value, separators=(",", ":"), default=fields_of)
         if self._rows.get((table, key)) != text:
             self._rows[table, key] = self._staged[table, key] = text
 

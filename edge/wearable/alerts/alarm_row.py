@@ -5,7 +5,6 @@ an open alarm.
 """
 
 import contextlib
-from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from edge.alarm.machine import Alarm, AlarmState
 from edge.notify.dispatcher import ROW_PREFIX, store_queued
 from edge.notify.message import DeviceRef, Notification, new_id
 from edge.protocol.terms import CallState, Kind, Phase
-from edge.runtime.serialization import rebuild
+from edge.runtime.serialization import fields_of, rebuild
 from edge.runtime.store import Store
 
 ROW = "alarm"
@@ -42,7 +41,7 @@ def notification(
 
 
 def save(store: Store, boot: str | None, state: AlarmState) -> None:
-    rest = asdict(state)
+    rest = fields_of(state)
     shared = {key: rest.pop(key) for key in _SHARED_KEYS}
     if state.phase is Phase.RAISED and state.calls:
         shared["deadline"] = state.calls.next_round_at

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 
 from edge.config import Settings
@@ -54,7 +54,7 @@ class IdRecord:
         elif row.id != device.id:
             row = _Row(device.id, self.instance, former_id=row.id, is_cleared=False)
         self._row = row
-        store.put(ROW, asdict(row))
+        store.put(ROW, row)
         link.on_connect.append(self._clear_former_id)
 
     @property
@@ -93,7 +93,7 @@ class IdRecord:
             hint = "the broker still holds the former id; on the hub, run `handrail unenrol %s`"
             log.warning(hint, self.former_id)
         self._row.is_cleared = True
-        self._store.put(ROW, asdict(self._row))
+        self._store.put(ROW, self._row)
         self._store.commit()
 
 

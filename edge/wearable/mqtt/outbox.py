@@ -1,7 +1,7 @@
 """Messages that stay on disk until the broker has accepted them."""
 
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
 
@@ -59,7 +59,7 @@ class Outbox:
         """Replaces any entry with the same key. It reaches the disk at the store's next commit."""
         self._sequence += 1
         entry = self._entries[key] = OutboxEntry(key, topic, payload, priority, self._sequence)
-        self._store.put(key, asdict(entry), "outbox")
+        self._store.put(key, entry, "outbox")
         if len(self._entries) > self._limit:
             least = min(self._entries.values(), key=lambda old: (old.priority, old.sequence))
             log.warning("the outbox is full, so its oldest '%s' message is dropped", least.topic)
