@@ -8,6 +8,7 @@ from tests.rigs.simulated_home.day import HOUR_S, Day
 from tests.rigs.simulated_home.programs import TEXT_HANGS_S, WEB_HANGS_S, address_of
 
 SLACK_S = 2
+ENDINGS = (Kind.ANSWERED, Kind.ALL_CLEAR)
 # A connection is back within this of its path, however the outage found it.
 RECONNECT_S = 20
 # Long enough for two connected programs to have told each other everything.
@@ -16,7 +17,7 @@ SETTLE_S = 30
 
 class BrokenPromiseError(AssertionError):
     def __init__(self, check, detail):
-        super().__init__(f"{check}: {detail}")
+        super().__init__(check, detail)
         self.check = check
 
 
@@ -161,6 +162,13 @@ def check_nothing_comes_twice(day, counts):
     for alarm_id, log in day.alarms.items():
         rounds = Counter(each.to for each in arrivals(day, Kind.ALARM, id=alarm_id))
         require(max(rounds.values(), default=0) <= log.rounds, "twice", f"{alarm_id}: {rounds}")
+        endings = (each for kind in ENDINGS for each in arrivals(day, kind, id=alarm_id))
+        untold = rounds.keys() - {each.to for each in endings} - log.repliers
+        require(not untold, "untold", f"{untold} never heard that {alarm_id} was over")
+        if log.how == "given up":
+            programs = filter(None, [log.wearable, day.hub])
+            phones = {address_of(each) for program in programs for each in program.settings.notify}
+            require(rounds.keys() == phones, "untold", f"{alarm_id} went only to {rounds}")
 
 
 CHECKS = (

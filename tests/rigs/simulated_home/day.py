@@ -45,6 +45,7 @@ class AlarmLog:
     replied: float | None = None
     is_answered_after_s: float | None = None
     answering: set = field(default_factory=set)
+    repliers: set = field(default_factory=set)
 
 
 class Day:
@@ -54,6 +55,7 @@ class Day:
         self.has_faults = chance(0.8)
         self.broker = Broker(self.world, has_subscriber=chance(0.5))
         self.alarms, self.attempts, self.being_sent = {}, [], None
+        self.cancelling = None
         self.timing = AlarmSettings(
             fallback_after_s=self.random.choice([10, 10, 4]),
             repeat_max_s=300,
@@ -172,6 +174,7 @@ class Day:
             self.world.note(f"{attempt.to} answers {about.id} to {sender.name}")
             log.replied = log.replied or self.world.now
             if attempt.to.startswith("+"):
+                log.repliers.add(attempt.to)
                 sender.modem.deliver(attempt.to, f"OK {about.device.id}")
             elif not self.world.mode("broker"):
                 command = Command("ack", about.id, "a carer").encode()
