@@ -12,7 +12,7 @@ from edge.detect.stream import UP_AXES, Stream
 from edge.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from edge.detect.batches import PythonDetector
+    from edge.detect.python_detector import PythonDetector
     from edge.detect.thesis import Analysis
 
 
@@ -54,7 +54,7 @@ class Engine:
     def _add(self, method: Method) -> None:
         method.check_sensors(self.stream)
         if method.is_plugin or method.is_offline:
-            from edge.detect.batches import PythonDetector  # brings numpy with it
+            from edge.detect.python_detector import PythonDetector  # brings numpy with it
 
             self._in_python.append(PythonDetector(self.stream, method))
             return

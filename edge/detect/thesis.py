@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.detect.batches import Batch, Floats
+from edge.detect.batch import Batch, Floats
 from edge.detect.methods import Method
 from edge.detect.offline import AXES
 from edge.runtime.extras import needing_lab_extra

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.detect.batches import Floats
+from edge.detect.batch import Floats
 
 MAX_POINTS = 200_000
 

@@ -20,7 +20,7 @@ ABANDONED_AFTER_S = 120
 
 
 def _answers(requests: BinaryIO) -> Iterator[list[Event]]:
-    from edge.detect.batches import PythonDetector
+    from edge.detect.python_detector import PythonDetector
 
     method, stream = pickle.load(requests)
     signal.alarm(ABANDONED_AFTER_S)

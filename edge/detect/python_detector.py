@@ -3,14 +3,13 @@
 import reprlib
 from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from itertools import islice
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from edge.detect.batch import Batch, Floats
 from edge.detect.events import Event, Fall, Steps
 from edge.detect.methods import Method
 from edge.detect.plugins import users_code
@@ -20,27 +19,12 @@ from edge.runtime.errors import InputError
 if TYPE_CHECKING:
     from edge.detect.thesis import Analysis
 
-Floats = NDArray[np.float64]
 
 BATCH_S = 0.5
 ONE_FALL_S = 2.0
 OLDEST_FALL_S = 60.0
 PEAK_REACH_S = 0.5
 LONGEST_STEP_S = 3.0
-
-
-@dataclass(frozen=True, slots=True)
-class Batch:
-    """The N samples that a plug-in is fed.
-
-    Each sensor is N x 3, in g or degrees a second, or None if there is none.
-    """
-
-    t: Floats
-    accel: Floats
-    gyro: Floats | None
-    thigh: Floats | None
-    thigh_gyro: Floats | None
 
 
 def _is_number(value: object) -> bool:
