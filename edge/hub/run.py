@@ -12,6 +12,7 @@ from edge.hub.history.recorder import HistoryRecorder
 from edge.hub.members import MEMBERS_FILE, hub_folder, read_members
 from edge.hub.roster import STATE_FILE
 from edge.hub.wiring import Hub
+from edge.net.mqtt.connection import Connect, Connection
 from edge.runtime.errors import HandrailError
 from edge.runtime.lock import sole_use_of
 from edge.runtime.loop import Loop
@@ -61,14 +62,16 @@ class _FileWatch:
 
 
 @contextlib.contextmanager
-def started(settings: Settings, open_modem: Callable[[], Modem], loop: Loop) -> Iterator[Hub]:
+def started(
+    settings: Settings, open_modem: Callable[[], Modem], loop: Loop, connect: Connect = Connection
+) -> Iterator[Hub]:
     """A hub that works for as long as the caller runs the loop."""
     folder = hub_folder(settings)
     with (
         sole_use_of(folder),
         contextlib.closing(Store(folder / STATE_FILE)) as store,
         contextlib.closing(HistoryRecorder(loop, folder / HISTORY_FILE)) as history,
-        contextlib.closing(Hub(loop, settings, store, history, open_modem)) as hub,
+        contextlib.closing(Hub(loop, settings, store, history, open_modem, connect)) as hub,
     ):
         files = _FileWatch(hub, folder, store, history)
         files.check()

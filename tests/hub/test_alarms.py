@@ -1,12 +1,10 @@
 import contextlib
 import json
-import threading
 
 import pytest
-from edge.links.mqtt.commands import parse_command
 
-from edge.net.mqtt.session import MqttMessage
-from tests.rigs.hub import OWN_NOTIFIER
+from edge.protocol.commands import parse_command
+from tests.rigs.hub import OWN_NOTIFIER, calls
 
 ALARM, ANSWERED, ALL_CLEAR = ("alarm", "belt"), ("acknowledged", "belt"), ("all-clear", "belt")
 FOR_EVER = {"silent_after_s": 500_000}
@@ -28,7 +26,7 @@ def test_an_alarm_goes_out_at_once_if_the_wearable_cannot_tell_anyone(rig, healt
 
 def test_an_unanswered_alarm_is_escalated_and_repeated_ever_more_slowly(rig):
     rig.start(hub=FOR_EVER).appear("belt", **OWN_NOTIFIER)
-    rig.alarm("belt", "raised")
+    rig.alarm("belt", "raised", calls=calls("reached"))
     times = []
     for minute in range(1, 47):
         rig.wait(60)
@@ -39,7 +37,7 @@ def test_an_unanswered_alarm_is_escalated_and_repeated_ever_more_slowly(rig):
 
 def test_an_alarm_answered_in_the_wearables_own_time_is_left_to_it(rig):
     rig.start(hub=FOR_EVER).appear("belt", **OWN_NOTIFIER)
-    rig.alarm("belt", "raised")
+    rig.alarm("belt", "raised", calls=calls("reached"))
     rig.wait(30)
     rig.alarm("belt", "acknowledged", acknowledged_by="Bo")
     rig.alarm("belt", "raised", retain=False)
@@ -175,10 +173,7 @@ class TestTexts:
 
     def answered_after(self, rig, text, sender=BO):
         rig.modem.deliver(sender, text)
-        rig.until(lambda: rig.hub._cellular._timer.due is not None)
         rig.wait(31)
-        rig.until(lambda: rig.hub._cellular._timer.due is not None)
-        rig.settle()
         return sorted(post["device"] for post in rig.web.posts(type="acknowledged"))
 
     def test_a_bare_ok_answers_neither_of_two_and_asks_which(self, two_alarms):
@@ -197,14 +192,9 @@ class TestTexts:
     @contextlib.contextmanager
     def modem_held_up(self, rig):
         """The first text hangs, and the rest wait behind it. Gives what is sent from then on."""
-        released, send, texts = threading.Event(), rig.modem.send_sms, []
-        before, settle = len(rig.modem.sent), rig.settle
-        rig.modem.send_sms = lambda *text: released.wait(60) and send(*text)
-        rig.settle = lambda: settle(sends=False)
-        yield texts
-        released.set()
-        del rig.settle
-        rig.settle()
+        texts, before = [], len(rig.modem.sent)
+        with rig.modem_hanging():
+            yield texts
         texts += [(number, text.partition(":")[0]) for number, text in rig.modem.sent[before:]]
 
     def start_with_contacts(self, rig):
@@ -249,7 +239,7 @@ class TestTexts:
         self.raise_two(rig, contact="Dr\u00a0Bo")
         self.answered_after(rig, "OK belt-1")
         passed_on = json.dumps(rig.publisher.wait("command", request="hub")).encode()
-        assert parse_command(MqttMessage("", passed_on)).id == "a1"
+        assert parse_command(passed_on).id == "a1"
 
     def test_strangers_and_automatic_replies_answer_nothing(self, two_alarms):
         assert self.answered_after(two_alarms, "OK all", "+15555550199") == []

@@ -1,7 +1,7 @@
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from edge.alarm.deliveries import LONGEST_RETRY_S
 
 from tests.rigs.hub import OWN_NOTIFIER
 from tests.rigs.process import handrail, write_settings
@@ -115,15 +115,18 @@ def test_a_refused_subscription_is_not_forgotten_when_the_alarms_are_read_again(
         assert "refused a subscription" in rig.web.posts()[0]["text"]
 
 
-def test_news_of_a_silence_outlasts_any_outage_of_the_notifier(rig, monkeypatch):
-    monkeypatch.setattr("edge.hub.dispatch.MOST_FAILURES", 2)
+@pytest.mark.parametrize(("outage_s", "told"), [(600, ["notice", "silent"]), (2400, [])])
+def test_a_notice_outlasts_an_outage_of_the_notifier_until_it_is_given_up(
+    rig, monkeypatch, outage_s, told
+):
+    monkeypatch.setattr("edge.notify.queue.MOST_FAILURES", 10)
     rig.web.answer = lambda _request: (503, "")
     rig.start().appear("belt")
     rig.say("belt", "notice", {"id": "n1", "text": "old news by then"})
-    rig.wait(10 * LONGEST_RETRY_S, step=LONGEST_RETRY_S)
+    rig.wait(outage_s, step=120)
     rig.web.answer = lambda _request: (200, "")
-    rig.wait(LONGEST_RETRY_S)
-    assert rig.told() == [("silent", "belt")]
+    rig.wait(120)
+    assert sorted(cause for cause, device in rig.told() if device == "belt") == told
 
 
 def test_a_hub_that_can_tell_nobody_does_not_pass_for_a_working_one(rig):
@@ -177,11 +180,9 @@ def test_the_dead_man_url_is_pinged_only_while_the_hub_could_raise_an_alarm(rig,
         before = pings()
         for _ in range(8):
             rig.wait(10)
-            rig.until(lambda: deadman._timer.due is not None)
         return pings() > before
 
     rig.start(hub={"deadman_url": f"{rig.web.url}/ping/s3cret", "deadman_every_s": 10})
-    deadman = rig.hub.deadman
     assert is_pinging()
     rig.web.answer = lambda request: (500 if request.path == "/hook" else 200, "")
     rig.alarm("belt", "raised")
@@ -198,7 +199,10 @@ def test_the_dead_man_url_is_pinged_only_while_the_hub_could_raise_an_alarm(rig,
 def test_a_test_from_an_unknown_id_is_passed_on_and_starts_no_watch(rig, tmp_path):
     rig.start()
     laptop = write_settings(tmp_path / "laptop", rig.broker.port)
-    assert handrail("test", "--config", laptop).returncode == 0
+    with ThreadPoolExecutor(1) as pool:
+        result = pool.submit(handrail, "test", "--config", laptop)
+        rig.until(result.done)
+    assert result.result().returncode == 0
     rig.settle()
     rig.wait(600, 5)
     assert rig.told() == [("test", "belt-1")]
@@ -209,7 +213,8 @@ def test_tests_from_many_unknown_ids_are_rationed_and_leave_nothing_behind(rig):
     rig.start()
     for number in range(40):
         rig.say(f"x{number}", "notice", {"type": "test", "text": "Testing."})
-    assert not [key for key in rig.hub.roster._store.keys("state") if ":x" in key]
     rig.wait(600, 5)
     assert 0 < len(rig.told()) < 25
     assert {kind for kind, _ in rig.told()} == {"test"}
+    with rig.state_file() as db:
+        assert db.execute("SELECT key FROM state WHERE key GLOB '*[:/]x*'").fetchall() == []

@@ -1,10 +1,15 @@
 """A hub in this process, with a real broker and web server, on a clock that the test moves."""
 
+import contextlib
+import sqlite3
+import threading
 import time
+from types import SimpleNamespace
 
 from drivers.sim.modem import SimulatedModem
 from edge.config import load_settings
-from edge.hub.wiring import Hub
+from edge.hub.run import started
+from edge.net.mqtt.connection import Connection
 from edge.net.mqtt.session import MqttMessage
 from edge.runtime.clock import ServiceClock, rfc3339
 from edge.runtime.loop import Loop
@@ -12,6 +17,12 @@ from tests.rigs.process import write_settings
 from tests.rigs.waiting import DEADLINE_S
 
 OWN_NOTIFIER = {"links": {"mqtt": {"ok": True}, "ntfy": {"ok": True}}}
+
+
+def calls(state, destination="its own", **more):
+    """What a wearable publishes of its one channel."""
+    channel = {"name": "own", "destination": destination, "state": state, "tried": True}
+    return {"wait_s": 10, "channels": [channel | {"reached": state == "reached"}]} | more
 
 
 class HandClock(ServiceClock):
@@ -26,12 +37,40 @@ class HandClock(ServiceClock):
         return self._epoch + self.now
 
 
+class CountingLoop(Loop):
+    """Knows how much work on other threads has yet to report back."""
+
+    def __init__(self, clock):
+        super().__init__(clock)
+        self.unfinished = 0
+
+    def in_background(self, work, done):
+        super().in_background(work, self._counted(done))
+
+    def worker(self, name):
+        worker = super().worker(name)
+        return SimpleNamespace(
+            submit=lambda work, done: worker.submit(work, self._counted(done)), close=worker.close
+        )
+
+    def _counted(self, done):
+        def finished(result):
+            self.unfinished -= 1
+            done(result)
+
+        self.unfinished += 1
+        return finished
+
+
 class HubRig:
     def __init__(self, folder, broker, web, publisher):
         self.folder, self.broker, self.web, self.publisher = folder, broker, web, publisher
         self.clock = HandClock()
         self.hub = None
         self.errors = []
+        self.hanging = lambda: 0
+        """How many sends the test is holding up, which `settle` does not wait for."""
+        self._running = contextlib.ExitStack()
 
     def start(self, *, contacts=(), connected=True, **sections):
         notify = [{"kind": "webhook", "url": f"{self.web.url}/hook"}]
@@ -42,18 +81,56 @@ class HubRig:
         return self
 
     def resume(self, *, connected=True):
-        self.loop, self.modem = Loop(self.clock), SimulatedModem()
-        self.hub = Hub(self.loop, load_settings(self.config), lambda: self.modem)
+        self.loop, self.modem = CountingLoop(self.clock), SimulatedModem()
+        self._is_up = {}
+        settings = load_settings(self.config)
+        hub = started(settings, lambda: self.modem, self.loop, self._connect)
+        self.hub = self._running.enter_context(hub)
         self.loop.on_error = self.errors.append
-        link = self.hub.link
         if connected:
-            self.until(lambda: not link.problem and link._kept._session and link._kept._session.up)
+            self.until(self.is_connected)
         self.settle()
 
+    def _connect(self, plan, on_state, on_message):
+        def changed(state):
+            on_state(state)
+            self._is_up[connection] = state.up
+
+        connection = Connection(plan, changed, on_message)
+        self._is_up[connection] = False
+        return connection
+
+    def is_connected(self):
+        return all(self._is_up.values()) and not self.hub.link.problem
+
     def stop(self):
-        if self.hub:
-            self.hub.close()
-            self.hub = None
+        self._running.close()
+        self.hub = None
+
+    @contextlib.contextmanager
+    def state_file(self):
+        """Stops the hub, and opens what it has stored."""
+        self.stop()
+        with contextlib.closing(sqlite3.connect(self.folder / "state/hub/state.db")) as db, db:
+            yield db
+
+    @contextlib.contextmanager
+    def modem_hanging(self):
+        """The first text hangs, and the rest wait behind it."""
+        released, send, held = threading.Event(), self.modem.send_sms, []
+
+        def hang(number, text):
+            held.append(text)
+            released.wait(DEADLINE_S)
+            send(number, text)
+
+        self.modem.send_sms, self.hanging = hang, lambda: len(held)
+        try:
+            yield
+        finally:
+            self.hanging = lambda: 0
+            released.set()
+        self.settle()
 
     def until(self, condition):
         deadline = time.monotonic() + DEADLINE_S
@@ -64,16 +141,14 @@ class HubRig:
             assert time.monotonic() < deadline, "timed out"
             time.sleep(0.002)
 
-    def settle(self, *, sends=True):
-        """Run until all that was published has been dealt with, and the `sends` have ended."""
+    def settle(self):
+        """Run until all that was published has been dealt with, and the sends have ended."""
         self.loop.run_ready()
-        for connection in (self.hub.link._live, self.hub.link._kept):
+        for connection in self._is_up:
             receipts = []
             connection.publish(MqttMessage("test/settle", b""), receipts.append)
             self.until(lambda receipts=receipts: receipts)
-        channels = self.hub._alarms._dispatch._channels.values()
-        self.loop.run_ready()
-        self.until(lambda: not (sends and any(channel.in_flight for channel in channels)))
+        self.until(lambda: self.loop.unfinished <= self.hanging())
 
     def wait(self, seconds, step=None, beating=()):
         """Let time pass, with a heartbeat from each of `beating` at every step."""

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import signal
 import socket
@@ -12,7 +11,6 @@ import tomllib
 from dataclasses import replace
 
 import pytest
-from edge.links.mqtt.topics import discovery_topic
 
 from edge.cli.broker import conversation
 from edge.cli.main import main
@@ -21,9 +19,10 @@ from edge.hub.broker import layout
 from edge.hub.broker.accounts import WEARABLE_WRITES
 from edge.net.mqtt.connection import Connection
 from edge.net.mqtt.session import MqttMessage, Plan, Receipt
+from edge.protocol.topics import TOPICS, discovery_topic
 from edge.runtime.errors import HandrailError
 from tests.rigs.mosquitto import Mosquitto
-from tests.rigs.process import ROOT, Running, handrail, write_settings
+from tests.rigs.process import Running, handrail, write_settings
 from tests.rigs.recordings import FALL, STILL, write_recording
 from tests.rigs.subscriber import Subscriber
 from tests.rigs.waiting import eventually
@@ -155,13 +154,11 @@ def test_only_a_carer_can_answer_the_alarm_of_a_wearable_that_has_died(site, tmp
     assert load_settings(hub_config).mqtt.password not in hub.log + site.broker.log
 
 
-def test_the_rules_allow_every_topic_that_the_wearables_code_names():
-    sources = [
-        path for part in ("service", "links") for path in (ROOT / "edge" / part).rglob("*.py")
-    ]
-    naming = r'link\.(?:topic\(|retain\(|enqueue\([^,]+, )"(\w+)"'
-    leaves = {leaf for path in sources for leaf in re.findall(naming, path.read_text())}
-    assert {"alarm", "health", "signal"} <= leaves <= {*WEARABLE_WRITES, "command"}
+def test_a_wearable_may_write_every_topic_but_the_carers_and_the_hubs(site):
+    names = [f"handrail/ann/{leaf}" for leaf in TOPICS]
+    refused = set(names) - set(site.may_write("ann", *names))
+    assert refused == {"handrail/ann/command", "handrail/ann/hub"}
+    assert site.may_write("nurse", "handrail/ann/hub") == []
 
 
 def test_a_real_wearable_dies_in_its_countdown_and_learns_who_answered(site, tmp_path):
@@ -324,6 +321,9 @@ def test_beside_another_broker_enrolment_starts_and_stops_the_watching(rig, tmp_
     assert run("enrol", "carer", "nurse", *place) == 1
     rig.wait(1)
     rig.appear("seen")
+    rig.wait(200)
+    assert rig.told() == []
+    rig.appear("unheard", name="Not Ann")
     rig.wait(200)
     assert rig.told() == [("silent", "unheard")]
     assert rig.web.posts()[0]["name"] == "Ann"

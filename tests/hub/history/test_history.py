@@ -101,10 +101,9 @@ def test_a_damaged_history_is_kept_aside_and_a_new_one_begun(rig, history):
     path = rig.folder / "state/hub/history.db"
     path.parent.mkdir(parents=True)
     path.write_bytes(b"not a database" * 100)
-    rig.start().until(lambda: rig.hub._history.kept_aside)
+    rig.start().until(lambda: rig.wait(1) or rig.told())
     rig.alarm("belt", "raised")
-    rig.wait(1)
-    assert rig.told() == [("alarm", "belt"), ("damage", "hub")]
+    assert rig.told() == [("damage", "hub"), ("alarm", "belt")]
     assert len(rows(history("--csv"))) == 1
     assert path.with_name("history.db.damaged-1").read_bytes() == b"not a database" * 100
 
@@ -116,10 +115,9 @@ def test_a_history_from_a_later_release_is_left_alone_and_stops_no_alarm(rig, hi
         connection.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
     rig.resume()
-    rig.until(lambda: rig.hub._history.problem)
+    rig.until(lambda: rig.wait(1) or rig.told())
     rig.alarm("belt", "raised")
-    rig.wait(1)
-    assert rig.told() == [("alarm", "belt"), ("disk", "hub")]
+    assert rig.told() == [("disk", "hub"), ("alarm", "belt")]
     assert "later release" in history(status=1)
     assert path.read_bytes() == before
 
@@ -128,7 +126,7 @@ def test_a_full_history_sheds_the_rows_of_whoever_filled_it(tmp_path):
     with contextlib.closing(database.open_for_writing(tmp_path / "history.db")) as connection:
         counts = {"belt": 20, "flood": 20_000}
         falls = {("falls", d, str(n)): {"time": n} for d, c in counts.items() for n in range(c)}
-        database.write(connection, falls, ())
+        database.write(connection, falls)
         database.trim(connection, 200_000)
         left = dict(connection.execute("SELECT device, count(*) FROM falls GROUP BY device"))
     assert left["belt"] == 20

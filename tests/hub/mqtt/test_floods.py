@@ -1,14 +1,15 @@
+import dataclasses
+
 import pytest
 
-from edge.hub import payloads
+from edge.cli.main import main
 from edge.protocol.topics import TOPICS
 
 ODD = [None, True, -1, 10**400, 1.5, "", "\x1b[2J\ud800" * 99, "9999-12-31T23:59:59-23:00", [], {}]
-KEYS = [*payloads.Status._fields, "name", "links", "stopped", "heartbeat_s", "peak_g", "method"]
-KEYS += ["date", "today", "steps", "text", "type", "notified", "by", "request"]
+KEYS = sorted({key.name for topic in TOPICS.values() for key in dataclasses.fields(topic.payload)})
 
 
-def test_malformed_fields_do_no_harm(rig):
+def test_malformed_fields_do_no_harm(rig, capsys):
     rig.start()
     for leaf in TOPICS:
         for junk in (b"\xff\xfe{", b"[" * 5000, b"[]", b'{"state": []}', b'{"id": NaN}'):
@@ -21,7 +22,9 @@ def test_malformed_fields_do_no_harm(rig):
     rig.alarm("belt", "raised")
     assert rig.told()[-1] == ("alarm", "belt")
     assert all(post["text"].isprintable() for post in rig.web.posts())
-    assert rig.hub._history.problem is None
+    rig.stop()
+    assert main(["history", "alarms", "--csv", "--config", str(rig.config)]) == 0
+    assert ",belt,fall," in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])

@@ -8,7 +8,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from edge.config.links import MqttSettings
 from edge.hub.mqtt import floods
-from edge.hub.mqtt.link import HubLink
+from edge.hub.mqtt.link import REREAD_S, HubLink
 from edge.net.mqtt.connection import LinkState
 from edge.net.mqtt.session import MqttMessage, Receipt
 from edge.runtime.loop import Loop
@@ -196,7 +196,7 @@ def test_the_flooders_own_alarm_and_a_newcomers_are_heard_within_a_second(home):
 
 
 def test_after_a_flood_the_wildcards_return_and_the_guard_rests(home):
-    before = home.filters
+    before, started = home.filters, home.loop.clock.now
     home.say("belt", "availability", b"online")
     for leaf in ("alarm", "fall"):
         home.say("bad", leaf, *numbered(FLOOD))
@@ -204,7 +204,7 @@ def test_after_a_flood_the_wildcards_return_and_the_guard_rests(home):
     home.wait(floods.CALM_S + 3)
     assert home.filters == before
     assert not home.link.has_news_of("bad")
-    assert home.link._guard._timer.due is None
+    assert home.loop.next_due() == started + REREAD_S
 
 
 def test_a_flood_is_stopped_again_in_the_next_session(home):
