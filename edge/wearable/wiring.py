@@ -55,6 +55,7 @@ class Wearable:
         self._resources.callback(alerting.close)
         self.link, self.health, self.cellular = alerting.link, alerting.health, alerting.cellular
         self.alarm, self.notices = alerting.alarm, alerting.notices
+        self.dispatcher = alerting.dispatcher
         self.health.sources.append(lambda: {"simulated": hardware.simulated})
         self.steps = StepKeeper(loop, self.store, self.link, settings.device.zone())
         self.posture = PostureKeeper(loop, self.link)

@@ -1,9 +1,9 @@
 """The whole service inside the test's process, with a wearer to direct and a clock to skip."""
 
 import contextlib
-import queue
 import threading
 import time
+from concurrent.futures import Future
 
 from drivers.sim import PacedClock, SyntheticWearer
 from drivers.sim.twin import AHEAD_S
@@ -101,9 +101,33 @@ class Device:
         assert failure or "software" not in self.service.health.faults
 
     def on_loop(self, job):
-        result = queue.SimpleQueue()
-        self.loop.post(lambda: result.put(job()))
-        return result.get(timeout=DEADLINE_S)
+        result = Future()
+
+        def run():
+            try:
+                result.set_result(job())
+            except Exception as error:
+                result.set_exception(error)
+
+        self.loop.post(run)
+        return result.result(DEADLINE_S)
+
+    def wait_for_sends(self):
+        """Until every notification that is due has been tried."""
+        queue = self.service.dispatcher.queue
+
+        def is_idle():
+            due = queue.next_due()
+            return not queue.is_sending and (due is None or due > self.clock.monotonic())
+
+        eventually(lambda: self.on_loop(is_idle), "the sends")
+
+    def wait_for_broker(self):
+        """Until it has accepted all that is in the outbox."""
+        eventually(lambda: not self.on_loop(lambda: len(self.service.link.outbox)), "the outbox")
+
+    def queued(self, channel, subject="alarm"):
+        return self.on_loop(lambda: self.service.dispatcher.queue.get(channel, subject))
 
     def skip(self, seconds, step=None):
         """Move the service's clock on, in steps if timers must fire on the way."""
@@ -170,6 +194,10 @@ class Device:
     @property
     def phase(self):
         return self.on_loop(lambda: self.service.alarm.machine.state.phase.value)
+
+    @property
+    def faults(self):
+        return self.on_loop(lambda: dict(self.service.health.faults))
 
     @property
     def signals(self):

@@ -8,9 +8,11 @@ import ctypes
 import gc
 import json
 import math
+import os
 import sys
 import threading
 import time
+import traceback
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,6 +25,10 @@ from drivers.sim.modem import SimulatedModem
 from drivers.sim.twin import AHEAD_S
 from drivers.sim.wearer import Fall, Walk
 from edge.config import load_settings
+from edge.net.mqtt.session import MqttMessage
+from edge.protocol import codec
+from edge.protocol.terms import Kind
+from edge.protocol.topics import name_of
 from edge.runtime.clock import ServiceClock
 from edge.runtime.heap import share_one_heap
 from edge.runtime.logs import start_logging
@@ -158,7 +164,12 @@ class Controls:
         if self._is_asked:
             print(json.dumps([self._clock.wall(), self._result]), flush=True)
         name, *arguments = json.loads(sys.stdin.readline() or '["stop"]')
-        self._is_asked, self._result = True, getattr(self, name)(*arguments)
+        try:
+            self._is_asked, self._result = True, getattr(self, name)(*arguments)
+        except Exception:
+            # The sensing thread would carry on, and leave the test waiting for an answer.
+            traceback.print_exc()
+            os._exit(1)
 
     def stop(self):
         self._clock.until = None
@@ -192,7 +203,8 @@ class Controls:
 
     def publish(self, leaf, text):
         link = self.service.link
-        self._clock.loop.post(link.send, link.topic(leaf), text.encode())
+        message = MqttMessage(name_of(link.device, leaf), text.encode())
+        self._clock.loop.post(link._publish, message)
 
     def take_texts(self):
         sent = self.simulation.modem.sent
@@ -213,9 +225,10 @@ class Controls:
 
     def state(self):
         service = self.service
+        queued = list(service.dispatcher.queue.entries.values())
         return {
-            "alarm": service.alarm.machine.status(),
-            "owed": len(service.alarm.machine.state.deliveries),
+            "alarm": codec.to_json(service.alarm.machine.status()),
+            "owed": sum(each.notification.kind is not Kind.NOTICE for each in queued),
             # The modem is kept clear of notices during an alarm.
             "notices_due": not (service.notices.all_delivered or service.alarm.is_under_way()),
             "linked": service.link.is_up,
