@@ -51,7 +51,7 @@ class Sensing:
         self._report = report
         self._heard_at = self._clock.monotonic()
         self._states = dict.fromkeys(self._source.readers, "starting")
-        self._stopping = False
+        self._stopping = threading.Event()
         self._under_way = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sensing", daemon=True)
 
@@ -89,7 +89,7 @@ class Sensing:
         self._under_way.wait(HEAD_START_S)
 
     def stop(self) -> None:
-        self._stopping = True
+        self._stopping.set()
         self._thread.join(3)
 
     def _tap(self, batch: Batch) -> None:
@@ -98,17 +98,16 @@ class Sensing:
 
     def _run(self) -> None:
         readers = self._source.readers.values()
-        while not self._stopping:
+        while not self._stopping.is_set():
             try:
                 self._poll()
+                self._clock.sleep(min(reader.wait_s for reader in readers))
+                self.rounds += 1
             except Exception:
                 # With `rounds` standing still, the watchdog restarts us if this keeps up.
                 log.exception("internal error while sensing")
                 self.detection.start_afresh("an internal error; see the log")
-                self._clock.sleep(1)
-                continue
-            self.rounds += 1
-            self._clock.sleep(min(reader.wait_s for reader in readers))
+                self._stopping.wait(1)  # not on the clock, which may be what failed
         self.detection.decide_pending()
         for reader in readers:
             reader.close()

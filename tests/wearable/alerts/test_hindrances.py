@@ -6,11 +6,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from edge.alarm.notices import Notice
 
 from drivers.sim import SyntheticWearer
 from edge.config import Settings
 from edge.detect import Fall, Stream
+from edge.notify.notices import Notice
 from edge.wearable.mqtt.link import MOST_UNREAD
 from edge.wearable.sensing.detection import Detected, Detection
 from edge.wearable.sensing.feeds import Feed
@@ -36,7 +36,7 @@ def test_a_name_look_up_that_never_returns_does_not_block_its_channel(
         return look_up("127.0.0.1", *args, **options)
 
     monkeypatch.setattr(socket, "getaddrinfo", hanging_twice)
-    monkeypatch.setattr("edge.net.route.SYSTEM_LOOKUP_S", 1, raising=False)
+    monkeypatch.setattr("edge.net.route.SYSTEM_LOOKUP_S", 1)
     named = {"kind": "webhook", "url": f"http://carer.test:{web.server_port}"}
     with Device(tmp_path, broker.port, notify=[named]) as device:
         device.tap("help")
@@ -49,8 +49,7 @@ def test_a_text_goes_as_soon_as_the_modem_is_ready(tmp_path, broker):
     device.modem.state = "searching"
     with device:
         device.tap("help")
-        owed = device.service.alarm.machine.state.deliveries
-        device.skip_until(lambda: owed and owed[0].failures >= 7, step=20)
+        device.skip_until(lambda: device.queued("first").failures >= 7, step=20)
         device.modem.state = "ready"
         device.skip(2)
         eventually(lambda: any("ALARM" in text for _, text in device.modem.sent))
@@ -70,19 +69,17 @@ def test_a_new_alarm_does_not_queue_behind_the_last_ones_all_clears(tmp_path, br
     with Device(tmp_path, broker.port, notify=CONTACTS) as device:
         modem, started, released = device.modem, threading.Event(), threading.Event()
         device.tap("help")
-        device.skip(10)
-        reached = device.service.alarm.machine.state.reached
-        eventually(lambda: len(reached) == 2)
+        device.wait_for_sends()
+        assert len(modem.sent) == 2
         modem.sent.clear()
         send = modem.send_sms
         modem.send_sms = lambda *text: started.set() or (released.wait(60) and send(*text))
         device.cancel()
         started.wait(60)
         device.tap("help")
-        device.skip(10)
         released.set()
         eventually(lambda: sum("ALARM" in text for _, text in modem.sent) >= 2)
-        assert device.on_loop(lambda: dict(device.service.health.faults)) == {}
+        assert device.faults == {}
     openings = [(number, text.partition(":")[0]) for number, text in modem.sent]
     assert openings == [(FIRST, "All clear"), (FIRST, "ALARM"), (SECOND, "ALARM")]
 
@@ -95,8 +92,8 @@ def test_an_error_in_making_a_message_does_not_block_its_channel(
         with monkeypatch.context() as broken:
             broken.setattr(device.modem, "fix", lambda: 1 / 0)
             device.tap("help")
+            eventually(lambda: "internal error" in device.faults.get("link webhook", ""))
         device.skip_until(lambda: web.posts(type="alarm"), step=1)
-        assert device.on_loop(lambda: device.service.health.faults.pop("software"))
 
 
 def test_a_flood_of_commands_builds_no_backlog_and_gets_few_answers(tmp_path, broker, subscriber):
@@ -215,3 +212,19 @@ def test_an_internal_error_just_after_the_impact_does_not_lose_the_fall():
     assert falls() == []
     detection.start_afresh("an internal error")
     assert len(falls()) == 1
+
+
+def test_an_error_in_the_sensing_threads_sleep_does_not_end_detection(tmp_path, broker, subscriber):
+    with Device(tmp_path, broker.port, speed=10) as device:
+
+        def fail_once(_seconds):
+            del device.sensor_clock.sleep
+            raise OSError(22, "Invalid argument")
+
+        subscriber.wait("health", lambda health: health["sensor"]["state"] == "ok")
+        sensing = device.service._sensing
+        device.sensor_clock.sleep = fail_once
+        eventually(lambda: sensing.detection.problem, "the error")
+        eventually(lambda: not sensing.detection.problem, "detection to start afresh")
+        device.fall()
+        subscriber.wait("fall")
