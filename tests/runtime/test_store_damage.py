@@ -7,14 +7,17 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from edge.alarm.state import State
 
+from edge.alarm.events import HelpAsked
+from edge.notify.message import DeviceRef
 from edge.runtime.store import Store
+from edge.wearable.alerts import alarm_row
 from edge.wearable.mqtt.outbox import Outbox
 from tests.rigs.carers import hook
 from tests.rigs.device import Device
 
 ALARM = "0b68bed8-a50b-40af-9419-7df95cc2f764"
+DEVICE = DeviceRef("belt-1", "Grandmother")
 
 
 def state_file(folder, change=""):
@@ -64,10 +67,27 @@ def test_flipped_bytes_never_raise_or_stop_the_writing(tmp_path):
     ids=str,
 )
 def test_an_alarm_of_the_wrong_shape_is_refused(tmp_path, change):
-    saved = Store(state_file(tmp_path)).get("alarm")["state"]
-    assert State.from_json(saved).alarm.id == ALARM
-    with pytest.raises((TypeError, ValueError)):
-        State.from_json(saved | change)
+    with closing(Store(state_file(tmp_path))) as store:
+        row = store.get("alarm")
+        assert alarm_row.load(store, DEVICE).state.alarm.id == ALARM
+        store.put("alarm", row | {"state": row["state"] | change})
+        assert not isinstance(alarm_row.load(store, DEVICE), alarm_row.StoredAlarm)
+    assert store.kept_aside
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"calls": None}, {"calls": {"kind": "all-clear"}}, {"calls": {"round": -1}}, {"surprise": 1}],
+    ids=str,
+)
+def test_an_alarm_whose_calls_are_of_the_wrong_shape_is_asked_for_again(tmp_path, change):
+    with closing(Store(state_file(tmp_path))) as store:
+        stored = alarm_row.load(store, DEVICE)
+        alarm_row.save(store, *stored)
+        assert alarm_row.load(store, DEVICE) == stored
+        row = store.get("alarm")
+        store.put("alarm", row | {"more": row["more"] | change})
+        assert alarm_row.load(store, DEVICE) == HelpAsked(ALARM, "fall")
 
 
 @pytest.mark.parametrize(

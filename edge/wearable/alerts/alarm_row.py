@@ -22,6 +22,7 @@ FORMAT = 2
 SUBJECT = "alarm"
 """Of the alarm's messages in the notification queue."""
 _SHARED_KEYS = ("phase", "alarm", "changed", "last_outcome", "deadline")
+_OLD_KEYS = ("fallback_at", "fallen_back", "confirmed", "repeats", "tried", "reached", "deliveries")
 
 
 class StoredAlarm(NamedTuple):
@@ -43,8 +44,9 @@ def notification(
 def save(store: Store, boot: str | None, state: AlarmState) -> None:
     rest = fields_of(state)
     shared = {key: rest.pop(key) for key in _SHARED_KEYS}
-    if state.phase is Phase.RAISED and state.calls:
-        shared["deadline"] = state.calls.next_round_at
+    if state.phase is Phase.RAISED:
+        # Format 1 cannot see what is still queued, so it is to begin a round at once.
+        shared["deadline"] = 0
     store.put(ROW, {"format": FORMAT, "boot": boot, "state": shared, "more": rest})
 
 
@@ -80,6 +82,8 @@ def _parse(store: Store, device: DeviceRef, row: Any) -> StoredAlarm:
 
 def _migrate(store: Store, device: DeviceRef, old: Any, state: AlarmState) -> None:
     """Format 1 kept the calls, and the messages still owed, among the state's own keys."""
+    if set(old) - {*_SHARED_KEYS, *_OLD_KEYS}:
+        raise ValueError("it has a key that format 1 has not")
     for key in store.keys("state"):
         if key.startswith(ROW_PREFIX):
             store.delete(key)  # left by a later release, before a rollback
@@ -92,8 +96,10 @@ def _migrate(store: Store, device: DeviceRef, old: Any, state: AlarmState) -> No
     if state.alarm is None:
         return
     state.falls = int(state.alarm.cause == "fall")
-    if state.phase in (Phase.RAISED, Phase.ACKNOWLEDGED):
-        is_raised = state.phase is Phase.RAISED
+    is_raised = state.phase is Phase.RAISED
+    if old["fallback_at"] is not None and not is_raised:
+        raise ValueError("only a raised alarm falls back")
+    if is_raised or state.phase is Phase.ACKNOWLEDGED:
         state.broker_took_it = old["confirmed"] is True
         calls = {
             "kind": Kind.ALARM if is_raised else Kind.ANSWERED,
