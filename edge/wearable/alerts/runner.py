@@ -138,6 +138,12 @@ class AlarmRunner:
             self.handle(events.TimePassed())  # that there is a hub may be news in itself
 
     def _broker_accepted(self, entry: OutboxEntry, receipt: Receipt) -> None:
-        status = self._published
-        if receipt is Receipt.ACCEPTED and status.id and entry.payload == status.encode().decode():
+        if receipt is not Receipt.ACCEPTED or entry.topic != AlarmStatus.LEAF:
+            return
+        # An earlier run may have queued it, so it need not equal the present status.
+        try:
+            status = AlarmStatus.decode(entry.payload.encode())
+        except ValueError:
+            return
+        if status.id and status.state is Phase.RAISED:
             self.handle(events.BrokerPassedOn(status.id))

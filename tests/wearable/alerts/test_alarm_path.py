@@ -11,7 +11,7 @@ from drivers.modem import Fix
 from edge.demo.wifi import Wifi
 from tests.rigs.carers import COMMAND, CONTACT, CONTACTS, FIRST, SECOND, SLOW, hook
 from tests.rigs.device import Device, SkippingClock
-from tests.rigs.mosquitto import Mosquitto
+from tests.rigs.mosquitto import Mosquitto, free_port
 from tests.rigs.subscriber import Subscriber
 from tests.rigs.waiting import eventually
 from tests.rigs.web import WebServer
@@ -29,6 +29,7 @@ def test_a_fall_counts_down_is_raised_and_is_acknowledged(tmp_path, broker, subs
         fall = subscriber.wait("fall", method="impact")
         subscriber.wait("alarm", state="countdown", id=fall["id"], cause="fall")
         eventually(lambda: device.panel.is_on("red") and device.panel.is_on("buzzer"))
+        device.wait_for_sends()
         assert web.requests == []
 
         device.skip(300)
@@ -106,9 +107,7 @@ def test_a_channel_that_hangs_delays_no_other(tmp_path, broker, subscriber, web)
         device.tap("help")
         web.wait(type="alarm")
         subscriber.wait("alarm", state="raised")
-        assert (
-            device.on_loop(lambda: device.service.alarm.machine.state.deliveries)[0].failures == 0
-        )
+        assert device.queued("webhook").failures == 0
         released.set()
 
 
@@ -138,15 +137,17 @@ def test_a_bad_command_silences_nothing(tmp_path, broker, subscriber, payload, r
 
 
 def test_an_unanswered_alarm_is_texted_with_its_position_until_a_contact_replies(
-    tmp_path, broker, subscriber
+    tmp_path, broker, subscriber, web
 ):
-    with Device(tmp_path, broker.port, notify=CONTACTS) as device:
+    with Device(tmp_path, broker.port, notify=[hook(web), *CONTACTS]) as device:
         subscriber.wait("health")
         device.modem.position = Fix(51.5, -0.1, device.clock.monotonic() - 120)
         device.modem.deliver(FIRST, "OK, from last week")
-        device.tap("help")
-        eventually(lambda: "sent" in device.signals)
-        device.skip(15)
+        with device.clock.stopped():
+            device.on_loop(lambda: device.service.alarm.button("help", True))
+            eventually(lambda: "sent" in device.signals)
+            device.skip(15)
+            device.wait_for_sends()
         assert device.modem.sent == []
         device.skip(45)
         eventually(lambda: len(device.modem.sent) == 2)
@@ -164,14 +165,70 @@ def test_an_unanswered_alarm_is_texted_with_its_position_until_a_contact_replies
         assert device.modem.sent[-1][0] == SECOND
 
 
-def test_a_broker_with_no_subscriber_has_not_confirmed(tmp_path, broker):
-    with Device(tmp_path, broker.port, notify=CONTACTS) as device:
-        eventually(lambda: "linked" in device.signals)
+@pytest.mark.parametrize("has_webhook", [False, True], ids=["no webhook", "a failing webhook"])
+def test_texts_go_at_once_when_there_is_nothing_to_wait_for(
+    tmp_path, broker, subscriber, web, has_webhook
+):
+    web.answer = lambda _request: (503, "")
+    notify, alarm = [hook(web)] * has_webhook + CONTACTS, {"fallback_after_s": 600}
+    with Device(tmp_path, broker.port, notify=notify, alarm=alarm) as device:
+        subscriber.wait("health")
         device.tap("help")
-        eventually(lambda: not device.on_loop(lambda: len(device.service.link.outbox)))
-        device.skip(10)
         eventually(lambda: len(device.modem.sent) == 2)
         assert "still unanswered" not in device.modem.sent[0][1]
+
+
+def signal_once_the_broker_has_the_alarm(device):
+    device.tap("help")
+    device.wait_for_broker()
+    return device.signals[-1]
+
+
+def test_a_broker_with_no_subscriber_has_not_confirmed(tmp_path, broker):
+    with Device(tmp_path, broker.port) as device:
+        assert signal_once_the_broker_has_the_alarm(device) == "sending"
+
+
+@pytest.mark.parametrize(("has_notifier", "signal"), [(False, "sent"), (True, "sending")])
+def test_a_broker_with_a_subscriber_confirms_only_if_there_is_no_notifier(
+    tmp_path, broker, subscriber, web, has_notifier, signal
+):
+    web.answer = lambda _request: (503, "")
+    with Device(tmp_path, broker.port, notify=[hook(web)] * has_notifier) as device:
+        assert signal_once_the_broker_has_the_alarm(device) == signal
+
+
+def test_the_broker_confirms_an_alarm_that_an_earlier_run_queued(tmp_path, broker, subscriber):
+    with Device(tmp_path, free_port()) as device:
+        device.tap("help")
+        device.skip(15)
+    with Device(tmp_path, broker.port, clock=device.clock) as device:
+        device.wait_for_broker()
+        assert device.signals[-1] == "sent"
+
+
+def test_a_hub_is_remembered_until_its_topic_is_cleared(tmp_path, broker, subscriber):
+    with Device(tmp_path, broker.port) as device:
+        subscriber.wait("health")
+        subscriber.publish("handrail/belt-1/hub", {"presence": "online"})
+        subscriber.publish(COMMAND, "answered after the hub's report is read")
+        subscriber.wait("response")
+    with Device(tmp_path, broker.port) as device:
+        assert signal_once_the_broker_has_the_alarm(device) == "sending"
+        subscriber.publish("handrail/belt-1/hub", "", retain=True)
+        eventually(lambda: "sent" in device.signals)
+    with Device(tmp_path, broker.port) as device:
+        assert "sent" in device.signals
+
+
+def test_a_fall_while_the_alarm_is_raised_is_a_new_round(tmp_path, broker, subscriber, web):
+    alarm = {"countdown_s": 0, "escalate_after_s": 600}
+    with Device(tmp_path, broker.port, alarm=alarm, notify=[hook(web)]) as device:
+        device.fall()
+        alarm_id = web.wait(type="alarm")["id"]
+        device.fall()
+        assert "fallen again" in web.wait(type="alarm", id=alarm_id, repeat=1)["text"]
+        subscriber.wait("alarm", id=alarm_id, state="raised", falls=2, reached=["webhook"])
 
 
 def test_a_refused_text_stays_undelivered_while_other_channels_are_tried(tmp_path, broker, web):
@@ -236,7 +293,7 @@ def test_a_fall_that_the_broker_refuses_stays_in_the_outbox(tmp_path, protocol):
         broker.set_acl("topic readwrite handrail/#\n")
         with Device(tmp_path, broker.port, mqtt={"protocol": protocol}) as device:
             subscriber.wait("fall")
-            eventually(lambda: not device.on_loop(lambda: len(device.service.link.outbox)))
+            device.wait_for_broker()
 
 
 def test_a_fall_sent_into_a_half_open_link_is_sent_again(tmp_path, broker, subscriber):
