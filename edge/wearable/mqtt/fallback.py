@@ -43,7 +43,9 @@ class Fallback:
         self._was_open = phase is not Phase.IDLE
         unsent = any(e.priority == Priority.ALARM for e in self._link.outbox.most_urgent_first())
         is_ending = phase is Phase.IDLE and unsent and now < self._linger_until
-        has_news = is_ending or phase in (Phase.RAISED, Phase.ACKNOWLEDGED)
+        # Hanging up as a new countdown begins would tell a hub that the wearable is gone.
+        goes_on = phase is Phase.COUNTDOWN and self._in_use is not None
+        has_news = is_ending or goes_on or phase in (Phase.RAISED, Phase.ACKNOWLEDGED)
         needed = has_news and self._link.needs_another_way
         route = self._ready if needed else None
         if route != self._in_use:
