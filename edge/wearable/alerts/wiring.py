@@ -52,7 +52,7 @@ class Alerting:
             loop, settings.alarm, store, link, dispatcher, hub, device, identity.instance
         )
         self.notices = WearableNotices(loop, settings, link, dispatcher, health, device)
-        clash = IdClashWatch(loop, link, health, identity.instance, alarm)
+        clash = IdClashWatch(loop, link, health, identity, alarm)
         Commands(loop, link, alarm, dispatcher, hub, device, clash.is_other_devices_alarm)
         LinkMonitor(loop, settings, health, link, dispatcher, cellular)
         if cellular and cellular.has_data:

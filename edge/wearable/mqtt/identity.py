@@ -32,12 +32,14 @@ class _Row:
     instance: str
     former_id: str | None = None
     is_cleared: bool = True
+    is_shared: bool = False
 
 
 class IdRecord:
     """Remembers the id, and after a change clears what the broker holds under the old one.
 
-    A copied card that is given its own id is another instance, and leaves the original alone.
+    An id that another device may still have is left alone: that on a copied card, which is another
+    instance, or one over which there has been a clash.
     """
 
     def __init__(self, loop: Loop, store: Store, link: MqttLink, settings: Settings) -> None:
@@ -49,7 +51,7 @@ class IdRecord:
         self._mqtt = settings.mqtt
         self._is_clearing = False
         row = store.read(ROW, partial(rebuild, _Row))
-        if row is None or row.instance != self.instance:
+        if row is None or row.instance != self.instance or (row.is_shared and row.id != device.id):
             row = _Row(device.id, self.instance)
         elif row.id != device.id:
             row = _Row(device.id, self.instance, former_id=row.id, is_cleared=False)
@@ -60,6 +62,14 @@ class IdRecord:
     @property
     def former_id(self) -> str | None:
         return self._row.former_id
+
+    def mark_shared(self) -> None:
+        self._row.is_shared = True
+        self._save()
+
+    def _save(self) -> None:
+        self._store.put(ROW, self._row)
+        self._store.commit()
 
     def _clear_former_id(self) -> None:
         """On a connection of its own, as the broker may hang up on topics that are not ours."""
@@ -93,19 +103,19 @@ class IdRecord:
             hint = "the broker still holds the former id; on the hub, run `handrail unenrol %s`"
             log.warning(hint, self.former_id)
         self._row.is_cleared = True
-        self._store.put(ROW, self._row)
-        self._store.commit()
+        self._save()
 
 
 class IdClashWatch:
     """Notices another device on our topics, makes that a fault, and keeps our alarm on show."""
 
     def __init__(
-        self, loop: Loop, link: MqttLink, health: Health, instance: str, alarm: AlarmRunner
+        self, loop: Loop, link: MqttLink, health: Health, identity: IdRecord, alarm: AlarmRunner
     ) -> None:
         self._link = link
         self._health = health
-        self._instance = instance
+        self._identity = identity
+        self._instance = identity.instance
         self._alarm = alarm
         self._has_published = False
         self._has_clashed = False
@@ -132,6 +142,7 @@ class IdClashWatch:
         self._over.after(MISSED_HEARTBEATS * (other.heartbeat_s or USUAL_HEARTBEAT_S))
         if not self._has_clashed:
             self._has_clashed = True
+            self._identity.mark_shared()
             # Only now, as the broker would otherwise never say that an alarm had no subscriber.
             self._link.listen(AlarmStatus, self._heard_alarm, optional=True)
             # With one client id, the broker throws each device off whenever the other connects.
