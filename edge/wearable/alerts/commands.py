@@ -92,7 +92,7 @@ class Commands:
         self._tested = now
 
         def report(results: Results) -> None:
-            results = channel_test.with_verdict(results)
+            results = channel_test.with_verdict({BROKER: results[BROKER]} | results)
             error = None if all(each.ok for each in results.values()) else "not every channel works"
             self._link.send(replace(response_to(command, error), channels=results))
 
