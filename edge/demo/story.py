@@ -26,7 +26,7 @@ from edge.wearable.run import started
 from edge.wearable.simulation.hardware import Simulation
 
 WALK_S = 14
-ALARM = AlarmSettings(countdown_s=6, fallback_after_s=4)
+ALARM = AlarmSettings(countdown_s=6)
 CONTACTS = (
     SmsContact(name="first contact", phone="+15555550100"),
     SmsContact(name="second contact", phone="+15555550101"),
@@ -129,8 +129,7 @@ def tell(loop: Loop) -> None:
             "SIMULATION. The wearer, the sensor, the LEDs, Wi-Fi and the modem are simulated.\n"
             "The driver, the C core, the service and the broker are real.\n"
             f"The broker is {broker}, on port {port}.\n"
-            f"The countdown is cut to {ALARM.countdown_s} s, and the wait before texting to "
-            f"{ALARM.fallback_after_s} s.\n"
+            f"The countdown is cut to {ALARM.countdown_s} s.\n"
         )
         # amqtt leaves MQTT 5 unanswered, which would cost each connection 6 s.
         mqtt = MqttSettings(port=port, protocol="3.1.1" if broker == "amqtt" else "auto")

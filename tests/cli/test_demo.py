@@ -9,7 +9,7 @@ STORY = [
     r"subscriber +\d\d steps today",
     "subscriber +FALL",
     "Wi-Fi goes down",
-    "LEDs .*sending",
+    r"LEDs [^\n]*sen(ding|t) ",
     r"SMS +to \+15555550100: ALARM",
     "texts back",
     r"SMS +to \+15555550101: Answered: first contact",
@@ -22,6 +22,7 @@ def test_the_demo_tells_the_whole_story_and_ends_by_itself():
     result = handrail("demo")
     assert (result.returncode, result.stderr) == (0, "")
     assert re.search(".*".join(STORY), result.stdout, re.DOTALL), result.stdout
+    assert re.search(r"LEDs [^\n]*sent .*texts back", result.stdout, re.DOTALL)
     assert "Mosquitto" in result.stdout
     assert "FAULT" not in result.stdout.partition("Wi-Fi goes down")[0]
 
