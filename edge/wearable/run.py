@@ -1,4 +1,4 @@
-"""The service's life, from start to stop."""
+"""One run of the wearable, from start to stop."""
 
 import contextlib
 import logging

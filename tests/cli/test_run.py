@@ -56,10 +56,10 @@ def test_a_fall_outlives_a_dead_broker_and_a_kill(tmp_path, broker):
         service.stop(signal.SIGKILL)
     broker.start()
     with Subscriber(broker.port) as subscriber:
-        for life in (1, 2):
+        for runs in (1, 2):
             with run(tmp_path, settings, play(tmp_path, STILL)) as again:
                 assert subscriber.wait("fall")["id"] in service.log
-                eventually(lambda: subscriber.on("availability").count("online") == life)  # noqa: B023
+                eventually(lambda: subscriber.on("availability").count("online") == runs)  # noqa: B023
                 again.stop()
         eventually(lambda: subscriber.on("availability").count("offline") == 2)
         assert len(subscriber.on("fall")) == 1

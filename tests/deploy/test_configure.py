@@ -12,7 +12,7 @@ import trustme
 from edge.appliance.withheld import Withheld
 from edge.cli.main import main
 from edge.config import Settings, load_settings
-from edge.config.links import NotifySettings
+from edge.config.notify import class_of, kinds
 from tests.rigs.process import ROOT
 
 GOOD = '[device]\nname = "Zoë"\n[mqtt]\nusername = "zoe"\npassword = "open sesame" # mine\n'
@@ -234,13 +234,9 @@ def test_a_stand_in_is_never_taken_for_the_secret(device, tmp_path):
     assert other.configure(tmp_path / "copy.toml") == 2
 
 
-def _descendants(kind):
-    return [kind, *(each for child in kind.__subclasses__() for each in _descendants(child))]
-
-
 def test_every_secret_setting_is_withheld(tmp_path):
     sections = [field.default for field in dataclasses.fields(Settings)]
-    sections = [*filter(dataclasses.is_dataclass, sections), *_descendants(NotifySettings)]
+    sections = [*filter(dataclasses.is_dataclass, sections), *map(class_of, kinds())]
     fields = [field for section in sections for field in dataclasses.fields(section)]
     keys = {field.name for field in fields if not field.repr}
     assert {"password", "pin", "apikey", "deadman_url"} < keys

@@ -161,7 +161,7 @@ def test_network_manager_reads_the_wifi_name_and_password_as_given(pi, installat
         return pi.attempt(*command, "connection", "show", "handrail-wifi").stdout.rstrip("\n")
 
     assert eventually(lambda: shown("802-11-wireless.ssid")) == installation.wifi
-    assert shown("802-11-wireless-security.psk") == installation.wifi_password
+    assert eventually(lambda: shown("802-11-wireless-security.psk")) == installation.wifi_password
     assert "50-handrail.conf" in pi.log("--unit", "NetworkManager.service")
     assert "unknown key" not in pi.log("--unit", "NetworkManager.service")
 

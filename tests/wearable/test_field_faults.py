@@ -10,6 +10,7 @@ import pytest
 import trustme
 
 from drivers.modem.gnss import FixTracker
+from edge.protocol.topics import NoticeReport
 from edge.runtime.store import Store
 from edge.wearable.mqtt.outbox import Priority
 from edge.wearable.wiring import STATE_FILE
@@ -58,7 +59,7 @@ def test_a_bulk_of_messages_from_two_threads_leaves_no_row_in_the_outbox(
         link = device.service.link
 
         def enqueue(key):
-            link.enqueue(key, "bulk", {"key": key}, Priority.ROUTINE)
+            link.enqueue(key, NoticeReport(id=key), Priority.ROUTINE)
             link.flush()
 
         def publish(name):
@@ -67,7 +68,9 @@ def test_a_bulk_of_messages_from_two_threads_leaves_no_row_in_the_outbox(
 
         for name in "ab":
             threading.Thread(target=publish, args=(name,)).start()
-        eventually(lambda: len({each["key"] for each in subscriber.on("bulk")}) == 200, timeout=120)
+        eventually(
+            lambda: len({each["id"] for each in subscriber.on("notice")}) == 200, timeout=120
+        )
         eventually(lambda: not device.on_loop(lambda: len(link.outbox)))
     with closing(Store(device.settings.device.state_dir / STATE_FILE)) as store:
         assert store.keys("outbox") == []

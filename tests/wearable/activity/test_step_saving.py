@@ -1,5 +1,6 @@
 """A walk spares the card, and a kill still loses no step that was published."""
 
+import json
 from datetime import UTC, datetime
 
 import pytest
@@ -12,7 +13,7 @@ from tests.rigs.device import SkippingClock
 
 
 class Run:
-    """One life of the service, which ends as a kill would end it."""
+    """One run of the service, which ends as a kill would end it."""
 
     def __init__(self, folder, time="12:00"):
         self.clock = SkippingClock(datetime.fromisoformat(f"2026-03-10 {time}Z").timestamp())
@@ -26,8 +27,8 @@ class Run:
     def __exit__(self, *_):
         self.store.close()
 
-    def retain(self, _leaf, payload):
-        self.published.append(payload)
+    def retain(self, payload):
+        self.published.append(json.loads(payload.encode()))
 
     def enqueue(self, *_):
         pass
@@ -78,7 +79,7 @@ def test_a_kill_just_after_midnight_does_not_bring_yesterday_back(tmp_path):
 
 
 @pytest.mark.parametrize("content", [b"", b"\xff", b"[1]", b'{"total": 99}'])
-def test_a_damaged_scratchpad_leaves_the_count_on_the_card(tmp_path, memory, content):
+def test_a_damaged_runtime_file_leaves_the_count_on_the_card(tmp_path, memory, content):
     with Run(tmp_path) as run:
         run.spend(10, 2)
         run.keeper.publish()

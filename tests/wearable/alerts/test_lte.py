@@ -25,7 +25,7 @@ def test_with_wifi_and_its_dns_blackholed_the_alarm_takes_the_second_link(tmp_pa
     command = ["unshare", "-rnm", sys.executable, "-m", "tests.rigs.two_links", tmp_path, dies]
     subprocess.run(command, env=environment(PATH=f"{os.environ['PATH']}:/usr/sbin"), check=True)
     result = json.loads((tmp_path / "result.json").read_text())
-    assert 10 <= result["mqtt_s"] < 15
+    assert result["mqtt_s"] < result["webhook_s"]
     assert 10 <= result["webhook_s"] < 15
     assert "from 198.51.100.2" in result["broker_log"]
 

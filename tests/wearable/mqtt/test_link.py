@@ -120,3 +120,20 @@ def test_what_was_held_back_goes_once_the_broker_allows_it(
         subscriber.wait("alarm", state="raised")
         link = device.service.link
         device.skip_until(lambda: device.on_loop(lambda: link.is_up and not link.problem))
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+@pytest.mark.parametrize("hangs_up", [False, True], ids=["refuses", "hangs up"])
+def test_a_broker_that_forbids_reading_hub_and_health_gives_no_fault(
+    tmp_path, broker, subscriber, protocol, hangs_up
+):
+    with (
+        StrictBroker(broker.port, b"/hub", b"/health", hangs_up=hangs_up) as strict,
+        Device(tmp_path, strict.port, mqtt={"protocol": protocol}) as device,
+    ):
+        assert subscriber.wait("health")["faults"] == {}
+        device.tap("help")
+        answer = {"command": "ack", "id": subscriber.wait("alarm", state="raised")["id"]}
+        subscriber.publish("handrail/belt-1/command", answer)
+        subscriber.wait("alarm", state="acknowledged")
+        assert device.faults == {}

@@ -4,11 +4,11 @@ import re
 import time
 
 import pytest
-from edge.links.mqtt.topics import discovery_topic
 
 from drivers.modem import Fix
 from edge.config import load_settings
 from edge.hub.broker.accounts import WEARABLE_WRITES
+from edge.protocol.topics import discovery_topic
 from edge.runtime.errors import InputError
 from edge.wearable.outputs.home_assistant import announcer as home_assistant
 from edge.wearable.outputs.home_assistant.entities import discovery

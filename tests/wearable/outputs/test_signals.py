@@ -1,4 +1,4 @@
-from edge.alarm.signals import SIGNALS, Pattern, patterns_for
+from edge.wearable.outputs.signals import SIGNALS, Pattern, patterns_for
 
 
 def test_no_two_signals_look_alike_and_the_alarms_do_not_sound_alike():
