@@ -2,7 +2,7 @@
 
 import signal
 
-from tests.rigs.home import NEVER_S, TODAY
+from tests.rigs.home import NEVER_S, NURSE, TODAY
 from tests.rigs.release import release
 from tests.rigs.waiting import eventually
 
@@ -12,10 +12,11 @@ def test_a_raised_alarm_outlives_a_rollback_and_the_next_upgrade(home):
     heard = home.subscribe()
 
     def start(version):
-        notify, alarm = [family.settings, warden.settings], {"escalate_after_s": NEVER_S}
+        notify, alarm = [family.settings, warden.settings, NURSE], {"escalate_after_s": NEVER_S}
         return home.start_wearable(version=version, notify=notify, alarm=alarm)
 
     wearable = start(TODAY)
+    wearable.do("modem failing")
     wearable.tap("help")
     alarm_id = eventually(lambda: family.tried(type="alarm"))[0]["id"]
     wearable.stop(signal.SIGKILL)
@@ -23,6 +24,7 @@ def test_a_raised_alarm_outlives_a_rollback_and_the_next_upgrade(home):
     family.mode = "working"
     wearable = start(release())
     family.wait(type="alarm", id=alarm_id, cause="help")
+    wearable.wait_for_text(NURSE, "pressed the Help button")
     assert wearable.stop() == 0
 
     warden.mode = "working"
