@@ -56,7 +56,7 @@ def wheels():
     """What pip must fetch for an installation, so that a container needs no network."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     libraries = project["project"]["dependencies"]
-    wanted = [each for each in libraries if each.startswith(("gpiozero", "paho"))]
+    wanted = [each for each in libraries if each.startswith(("gpiozero", "paho", "prompt"))]
     wanted += project["build-system"]["requires"]
     folder = CACHE / f"wheels-{hashlib.sha256(str(wanted).encode()).hexdigest()[:12]}"
     with taking_turns(CACHE / "wheels.lock"):
