@@ -4,9 +4,9 @@ import logging
 from functools import partial
 
 from edge.alarm.escalation import Action, CallRecord, Escalation, Send, falls_remark
-from edge.alarm.tracker import ENDED, UNNAMED, Incident
+from edge.alarm.tracker import UNNAMED, Incident
 from edge.config import Settings
-from edge.hub.device_faults import ID_CLASH, on_hub_clock
+from edge.hub.device_faults import ID_CLASH, kept_apart, on_hub_clock
 from edge.hub.history.recorder import HistoryRecorder
 from edge.hub.roster import Roster
 from edge.hub.wearable import HubCalls, WatchedWearable
@@ -23,6 +23,8 @@ CATCH_UP_S = 2
 # How late the end of a countdown may be before the wearable is taken to have vanished.
 COUNTDOWN_SLACK_S = 5
 RATE_LIMITED_RETRY_S = 1
+# The share of a wearable's rate limit that its rounds must leave for new alarms.
+KEPT_FOR_NEW_ALARMS = 0.5
 
 
 def subject_of(device: str, instance: str | None) -> str:
@@ -67,13 +69,17 @@ class HubAlarms:
     def update(self, wearable: WatchedWearable, status: AlarmStatus, *, stored: bool) -> None:
         """Take in a message on `alarm`. It may be a copy, or the late record of an earlier one."""
         wall, tracker = self._clock.wall(), wearable.tracker
-        status, is_old = on_hub_clock(wearable, status, wall), status.id in tracker.closed
+        status = kept_apart(wearable, on_hub_clock(wearable, status, wall))
+        is_old = status.id in tracker.closed
         changed = tracker.update(status, wall, stored=stored)
         current = next((each for each in changed if status.id in (each.id, None)), None)
         if current or (status.id and not (is_old and stored) and not tracker.find(status.id)):
             self._history.status(wearable.id, current.id if current else str(status.id), status)
         for incident in changed:
-            wearable.calls.setdefault(incident.id, HubCalls(self._clock.monotonic()))
+            # Alarms that have no id all go by one.
+            wearable.discard_ending(incident.id)
+            calls = HubCalls(self._clock.monotonic(), instance=incident.instance)
+            wearable.calls.setdefault(incident.id, calls)
             if incident.outcome:
                 self._history.alarm(wearable.id, incident.id, outcome=incident.outcome)
                 wearable.ending.append(incident)
@@ -81,7 +87,7 @@ class HubAlarms:
         current = current or next((each for each in wearable.ending if each.id == status.id), None)
         if current:
             self._hear(wearable, current, status, stored)
-        if current or changed or (status.id and not is_old):
+        if wearable.incidents or (status.id and not is_old):
             self.advance(wearable)
 
     def answer(
@@ -145,7 +151,8 @@ class HubAlarms:
 
     def drop(self, wearable: WatchedWearable) -> None:
         """Call no more for a wearable that is no longer watched under this id."""
-        for instance in {None, wearable.instance, *(each.instance for each in wearable.incidents)}:
+        instances = (each.instance for each in wearable.calls.values())
+        for instance in {None, wearable.instance, *instances}:
             self._dispatcher.withdraw(subject_of(wearable.id, instance))
         for kept in (wearable.ending, wearable.tracker.incidents, wearable.calls):
             kept.clear()
@@ -169,7 +176,10 @@ class HubAlarms:
         self, wearable: WatchedWearable, incident: Incident, status: AlarmStatus, stored: bool
     ) -> None:
         calls, now, wall = wearable.calls[incident.id], self._clock.monotonic(), self._clock.wall()
-        incident.name = incident.name or wearable.name
+        if not incident.name:
+            is_either = ID_CLASH in wearable.faults and wearable.instance is None
+            names = wearable.live.senders if is_either else ()
+            incident.name = " or ".join(sorted(names)) or wearable.name
         if incident.phase is Phase.RAISED and calls.raised is None:
             is_late = stored or (status.calls and status.calls.round)
             calls.raised = min(wall, status.raised or status.time or wall) if is_late else wall
@@ -179,7 +189,7 @@ class HubAlarms:
         if calls.record:
             escalation = self._escalation(calls.record)
             escalation.hear(status.calls or self._assumed_calls(wearable, status), now)
-            if escalation.is_behind and wearable.live.alarms.spend(now):
+            if escalation.is_behind and wearable.live.alarms.spend(now, keep=KEPT_FOR_NEW_ALARMS):
                 escalation.catch_up(now)
 
     def _assumed_calls(self, wearable: WatchedWearable, status: AlarmStatus) -> Calls:
@@ -195,6 +205,10 @@ class HubAlarms:
         if calls.record or calls.raised is None or not incident.is_unanswered:
             return
         if wearable.live.alarms.spend(now):
+            # An earlier alarm's ending would take this one's place in the queue.
+            for earlier, its_calls in list(wearable.calls.items()):
+                if its_calls.instance == calls.instance:
+                    wearable.discard_ending(earlier)
             calls.record = CallRecord()
             is_calling = incident.phase is Phase.RAISED
             left_s = min(self._hold_s, calls.raised + self._hold_s - self._clock.wall())
@@ -212,14 +226,14 @@ class HubAlarms:
             calls.raised = self._clock.wall()
         self._start_if_raised(wearable, incident, calls)
         if calls.record is None:
-            self._discard_if_over(wearable, incident)
+            wearable.discard_ending(incident.id)
             return now + RATE_LIMITED_RETRY_S if incident.is_unanswered else None
         escalation, kind = self._escalation(calls.record), _kind_of(incident)
         if kind is not calls.record.kind:
             actions = escalation.end(kind or Kind.ALL_CLEAR, now)
             self._carry_out(wearable, incident, actions)
         if kind is None:
-            self._discard_if_over(wearable, incident)
+            wearable.discard_ending(incident.id)
             return None
         is_unattended = wearable.is_gone or incident.is_forgotten
         if falls_remark(incident.cause, incident.falls):
@@ -227,19 +241,14 @@ class HubAlarms:
         actions = escalation.advance(now, self._dispatcher.monitor, peer_is_gone=is_unattended)
         self._carry_out(wearable, incident, actions)
         if escalation.is_finished:
-            self._discard_if_over(wearable, incident)
+            wearable.discard_ending(incident.id)
             return None
         return escalation.next_due
-
-    def _discard_if_over(self, wearable: WatchedWearable, incident: Incident) -> None:
-        if incident.outcome:
-            wearable.ending.remove(incident)
-            del wearable.calls[incident.id]
 
     def _carry_out(
         self, wearable: WatchedWearable, incident: Incident, actions: list[Action]
     ) -> None:
-        subject = subject_of(wearable.id, incident.instance)
+        subject = subject_of(wearable.id, wearable.calls[incident.id].instance)
         if any(isinstance(each, Send) and each.kind is Kind.ALARM for each in actions):
             log.warning("calling for help for %s (alarm %s)", wearable.id, incident.id)
             raised, wall = wearable.calls[incident.id].raised, self._clock.wall()
@@ -275,7 +284,7 @@ def _kind_of(incident: Incident) -> Kind | None:
         return Kind.ALL_CLEAR
     if incident.answered_by:
         return Kind.ANSWERED
-    return None if incident.outcome == ENDED else Kind.ALARM
+    return None if incident.outcome else Kind.ALARM
 
 
 def _remarks(wearable: WatchedWearable, incident: Incident) -> str:

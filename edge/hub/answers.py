@@ -77,9 +77,9 @@ class Answers:
         The `hub` topic says the same, but not every wearable reads that, or is allowed to.
         """
         live, now = wearable.live, self._loop.clock.monotonic()
+        is_due = at_once or now > live.answer_sent_at + PASS_ON_EVERY_S
         for incident in wearable.tracker.incidents:
             is_owed = incident.answered_by and incident.phase is Phase.RAISED
-            is_due = at_once or now > live.answer_sent_at + PASS_ON_EVERY_S
             if is_owed and is_due and not wearable.is_gone:
                 live.answer_sent_at = now
                 # A contact's name may hold what a command may not.

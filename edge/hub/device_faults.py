@@ -25,7 +25,10 @@ def clock_correction(wearable: WatchedWearable, time: float, wall: float, oldest
 def on_hub_clock(wearable: WatchedWearable, status: AlarmStatus, wall: float) -> AlarmStatus:
     if status.time is None:
         return status
-    shift = clock_correction(wearable, status.time, wall, DAY_S if status.is_open else wall)
+    oldest_s = DAY_S if status.is_open else wall
+    if incident := wearable.tracker.find(status.id):
+        oldest_s = wall - incident.started + CLOCK_SLACK_S
+    shift = clock_correction(wearable, status.time, wall, oldest_s)
     return replace(
         status,
         time=status.time + shift,
@@ -33,6 +36,15 @@ def on_hub_clock(wearable: WatchedWearable, status: AlarmStatus, wall: float) ->
         raised=status.raised and status.raised + shift,
         acknowledged=status.acknowledged and status.acknowledged + shift,
     )
+
+
+def kept_apart(wearable: WatchedWearable, status: AlarmStatus) -> AlarmStatus:
+    """Old wearables do not say which of two they are, so in a clash each alarm stands alone."""
+    if status.instance or ID_CLASH not in wearable.faults:
+        return status
+    for each in wearable.tracker.incidents:
+        each.instance = each.instance or each.id
+    return replace(status, instance=status.id)
 
 
 def faults_shown_by(

@@ -1,6 +1,5 @@
 """Takes the rows of the hub's state file from format 1 to format 2."""
 
-import logging
 from typing import Any
 
 from edge.alarm.escalation import CallRecord
@@ -14,30 +13,18 @@ from edge.protocol.terms import CallState, Kind
 from edge.runtime.serialization import rebuild
 from edge.runtime.store import Store
 
-log = logging.getLogger(__name__)
-
 _OLD_PREFIX = "wearable:"
-_DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 
 
 def migrate(store: Store) -> None:
-    """A row that cannot be read is left where it is."""
     for key in [key for key in store.keys("state") if key.startswith(_OLD_PREFIX)]:
-        try:
-            wearable = _wearable(store.get(key))
-        except _DAMAGE:
-            log.error("the stored %s cannot be read, and is left where it is", key)
-        else:
+        if wearable := store.read(key, _wearable):
             store.put(ROW_PREFIX + wearable.id, wearable.to_json())
-            store.delete(key)
+        store.delete(key)
     for key in store.keys("outbox"):
-        try:
-            letter = store.get(key, "outbox")
-            store_queued(store, rebuild(str, letter["delivery"]["channel"]), _notification(letter))
-        except _DAMAGE:
-            log.error("the stored message %s cannot be read, and is left where it is", key)
-        else:
-            store.delete(key, "outbox")
+        if queued := store.read(key, _queued, "outbox"):
+            store_queued(store, *queued)
+        store.delete(key, "outbox")
     store.commit()
 
 
@@ -63,7 +50,7 @@ def _wearable(old: Any) -> WatchedWearable:
     return wearable
 
 
-def _notification(letter: Any) -> Notification:
+def _queued(letter: Any) -> tuple[str, Notification]:
     about, note = letter["about"], letter["delivery"]["note"]
     alarm, is_of_alarm = note["alarm"], note["kind"] not in (Kind.NOTICE, Kind.TEST)
     fields = {
@@ -74,4 +61,4 @@ def _notification(letter: Any) -> Notification:
         **{key: alarm[key] for key in ("id", "cause", "acknowledged_by")},
         **{key: note[key] for key in ("text", "repeat")},
     }
-    return rebuild(Notification, fields)
+    return rebuild(str, letter["delivery"]["channel"]), rebuild(Notification, fields)

@@ -2,6 +2,7 @@
 
 from edge.config.device import DAY_S
 from edge.hub.alarms import HubAlarms
+from edge.hub.device_faults import ID_CLASH
 from edge.hub.mqtt.link import HubLink
 from edge.hub.notices import HubNotices
 from edge.hub.roster import Roster
@@ -82,6 +83,9 @@ class PresenceWatch:
         """A device that has been given a new id has not fallen silent under its old one."""
         old = self._roster.wearables.get(health.former_id or "")
         if not old or old is wearable or old.is_renamed or old.instance != health.instance:
+            return
+        # A copied card has been given an id of its own, and the first device keeps the old one.
+        if ID_CLASH in old.faults or any(each.instance != old.instance for each in old.incidents):
             return
         if old.id not in self._roster.enrolled:
             self._roster.forget(old)

@@ -10,7 +10,6 @@ from edge.hub.members import Members
 from edge.hub.wearable import WatchedWearable
 from edge.protocol.codec import clean_text
 from edge.runtime.loop import Loop, Timer
-from edge.runtime.serialization import rebuild
 from edge.runtime.store import Store
 
 log = logging.getLogger(__name__)
@@ -48,11 +47,7 @@ class Roster:
         self._removed: set[str] = set()
         self._commit = Timer(loop, lambda: store.commit(durable=False))
         for key in filter(lambda key: key.startswith(ROW_PREFIX), store.keys("state")):
-            try:
-                wearable = rebuild(WatchedWearable, store.get(key))
-            except (TypeError, ValueError):
-                log.error("the stored %s cannot be read, and is left where it is", key)
-            else:
+            if wearable := store.read(key, WatchedWearable.from_json):
                 wearable.live.heard = self._clock.monotonic()
                 self.wearables[wearable.id] = wearable
 

@@ -6,10 +6,10 @@ from typing import Any
 from edge.alarm.escalation import CallRecord
 from edge.alarm.tracker import AlarmTracker, Incident
 from edge.notify.message import DeviceRef
-from edge.protocol.terms import HubTest, Presence
+from edge.protocol.terms import HubTest, Phase, Presence
 from edge.protocol.topics import NoticeReport
 from edge.runtime.rate_limit import TokenBucket
-from edge.runtime.serialization import fields_of
+from edge.runtime.serialization import fields_of, rebuild
 
 
 @dataclass(slots=True)
@@ -21,6 +21,8 @@ class HubCalls:
     """A wall time, by the hub's clock."""
     record: CallRecord | None = None
     """From when the hub takes it to be raised."""
+    instance: str | None = None
+    """The incident's when it opened. It names what is queued, so an upgrade must not change it."""
 
 
 @dataclass(slots=True)
@@ -95,6 +97,25 @@ class WatchedWearable:
         if not self.is_gone:
             return Presence.ONLINE
         return Presence.STOPPED if self.stopped else Presence.SILENT
+
+    def discard_ending(self, alarm_id: str) -> None:
+        """Does nothing to an alarm that is not over."""
+        if any(each.id == alarm_id for each in self.ending):
+            self.ending = [each for each in self.ending if each.id != alarm_id]
+            del self.calls[alarm_id]
+
+    @classmethod
+    def from_json(cls, row: object) -> "WatchedWearable":
+        """Raises TypeError or ValueError. Parts that do not fit each other are made to."""
+        wearable = rebuild(cls, row)
+        incidents = {each.id: each for each in wearable.incidents}.values()
+        wearable.ending = [each for each in incidents if each.outcome]
+        wearable.tracker.incidents = [each for each in incidents if not each.outcome]
+        stored, wearable.calls = wearable.calls, {}
+        for each in incidents:
+            raised = None if each.phase is Phase.COUNTDOWN else each.started
+            wearable.calls[each.id] = stored.get(each.id, HubCalls(0, raised, None, each.instance))
+        return wearable
 
     def to_json(self) -> dict[str, Any]:
         return {name: value for name, value in fields_of(self).items() if name != "live"}

@@ -20,10 +20,18 @@ def test_an_alarm_that_the_broker_has_lost_is_answered_by_its_id(rig, capsys):
     rig.start().alarm("belt", "idle", "earlier")
     rig.alarm("belt", "raised", retain=False)
     rig.vanish("belt")
+    rig.say("belt", "hub", b"", retain=True)
     assert ack(rig) == 1
     assert "give its --id" in capsys.readouterr().err
     assert ack(rig, "--id", "another") == 1
     assert ack(rig, "--id", "a1") == 0
+    assert rig.told() == [("alarm", "belt"), ("acknowledged", "belt")]
+
+
+def test_an_alarm_that_only_the_hubs_report_shows_needs_no_id(rig):
+    rig.start().alarm("belt", "raised", retain=False)
+    rig.vanish("belt")
+    assert ack(rig) == 0
     assert rig.told() == [("alarm", "belt"), ("acknowledged", "belt")]
 
 

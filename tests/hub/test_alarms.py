@@ -4,10 +4,9 @@ import json
 import pytest
 
 from edge.protocol.commands import parse_command
-from tests.rigs.hub import OWN_NOTIFIER, calls
+from tests.rigs.hub import FOR_EVER, OWN_NOTIFIER, calls
 
 ALARM, ANSWERED, ALL_CLEAR = ("alarm", "belt"), ("acknowledged", "belt"), ("all-clear", "belt")
-FOR_EVER = {"silent_after_s": 500_000}
 
 
 @pytest.mark.parametrize(
@@ -31,8 +30,43 @@ def test_an_unanswered_alarm_is_escalated_and_repeated_ever_more_slowly(rig):
     for minute in range(1, 47):
         rig.wait(60)
         times += [minute] * (len(rig.told()) - len(times))
-    assert times == [1, 2, 4, 8, 16, 31, 46]
-    assert [post["repeat"] for post in rig.web.posts()] == list(range(7))
+    assert times == [1, 3, 7, 15, 30, 45]
+    assert [post["repeat"] for post in rig.web.posts()] == list(range(6))
+
+
+@pytest.mark.parametrize(
+    ("more", "wait_s"),
+    [({}, 10), ({"calls": calls("sending")}, 10), ({"calls": calls("reached")}, 60)],
+)
+def test_only_a_wearable_that_has_reached_someone_gets_more_than_the_fallback(rig, more, wait_s):
+    rig.start().appear("belt", **OWN_NOTIFIER)
+    rig.alarm("belt", "raised", **more)
+    rig.wait(wait_s - 1)
+    assert rig.told() == []
+    rig.wait(1)
+    assert rig.told() == [ALARM]
+
+
+@pytest.mark.parametrize(
+    ("leaf", "news"),
+    [("health", {"links": {"ntfy": {"ok": False}}}), ("alarm", {"id": None, "state": "idle"})],
+)
+def test_the_wait_ends_when_the_wearable_loses_its_notifier_or_its_memory(rig, leaf, news):
+    rig.start().appear("belt", **OWN_NOTIFIER)
+    rig.alarm("belt", "raised")
+    rig.say("belt", leaf, news)
+    assert rig.told() == [ALARM]
+
+
+@pytest.mark.parametrize(("first", "second"), [("a1", "a2"), (None, None)])
+def test_an_all_clear_that_was_left_to_the_wearable_never_follows_a_new_alarm(rig, first, second):
+    shared = rig.start().hub.dispatcher.refs[0].destination
+    rig.alarm("belt", "raised", first, calls=calls("reached", shared))
+    ending = calls("sending", shared, kind="all-clear")
+    rig.alarm("belt", "idle", first, last_outcome="cancelled", calls=ending)
+    rig.alarm("belt", "raised", second, calls=calls("failing", shared))
+    rig.wait(70, step=10)
+    assert rig.told() == [ALARM, ALARM]
 
 
 def test_an_alarm_answered_in_the_wearables_own_time_is_left_to_it(rig):
@@ -218,8 +252,8 @@ class TestTexts:
         with self.modem_held_up(self.start_with_contacts(rig)) as texts:
             rig.alarm("belt", "raised")
             rig.wait(61)
-        assert texts[:2] == [(self.BO, "ALARM"), (self.CY, "ALARM")]
-        assert len(texts) == 4
+        repeat = "ALARM, still unanswered"
+        assert texts == [(self.BO, "ALARM"), (self.CY, repeat), (self.BO, repeat)]
 
     def test_all_answers_both(self, two_alarms):
         assert self.answered_after(two_alarms, "OK all") == ["belt-1", "belt-2"]

@@ -14,8 +14,10 @@ from edge.net.mqtt.session import MqttMessage
 from edge.runtime.clock import ServiceClock, rfc3339
 from edge.runtime.loop import Loop
 from tests.rigs.process import write_settings
+from tests.rigs.subscriber import Subscriber
 from tests.rigs.waiting import DEADLINE_S
 
+FOR_EVER = {"silent_after_s": 500_000}
 OWN_NOTIFIER = {"links": {"mqtt": {"ok": True}, "ntfy": {"ok": True}}}
 
 
@@ -182,6 +184,17 @@ class HubRig:
 
     def ack(self, device, alarm_id="a1", **more):
         self.say(device, "command", {"command": "ack", "id": alarm_id, **more})
+
+    def retained(self, device):
+        """What the broker holds of a wearable, by leaf."""
+        self.settle()
+        with Subscriber(self.broker.port, [f"handrail/{device}/#", "handrail/probe"]) as reader:
+            reader.publish("handrail/probe", "the end")
+            reader.wait("probe", lambda payload: payload == "the end")
+        return {each.topic.split("/")[2]: each.payload for each in reader.heard if each.retained}
+
+    def report(self, device):
+        return self.retained(device)["hub"]
 
     def told(self):
         """Each message as (type, device), with the cause in place of a notice's type."""
