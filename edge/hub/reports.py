@@ -2,7 +2,9 @@
 
 import logging
 from collections import OrderedDict
+from functools import partial
 
+from drivers.backoff import Backoff
 from edge.hub.alarms import HubAlarms
 from edge.hub.mqtt.link import HubLink
 from edge.hub.roster import Roster
@@ -15,12 +17,16 @@ log = logging.getLogger(__name__)
 
 # Routine reports go a few at a time, so that one about an alarm never queues behind thousands.
 WINDOW = 16
+# Some brokers refuse a message by hanging up, and then no wearable is heard. Once may be a restart.
+HANG_UPS_TO_HOLD = 3
+HOLD = Backoff(300, 3600)
 
 
 class HubReports:
     """Publishes a wearable's report whenever it changes, and all of them on connecting."""
 
     def __init__(self, loop: Loop, link: HubLink, roster: Roster, alarms: HubAlarms) -> None:
+        self._clock = loop.clock
         self._link = link
         self._roster = roster
         self._alarms = alarms
@@ -28,6 +34,10 @@ class HubReports:
         self._routine: OrderedDict[str, WatchedWearable] = OrderedDict()
         self._in_flight = 0
         self._was_refused = False
+        self._was_cut_off = False
+        self._hang_ups = 0
+        """Sessions that have ended with a report on its way, since one was last answered."""
+        self._held_until = 0.0
         self._timer = Timer(loop, self._publish_changes)
         roster.on_change.append(self.changed)
         roster.on_forget.append(self._forget)
@@ -35,10 +45,16 @@ class HubReports:
     def changed(self, wearable: WatchedWearable) -> None:
         is_urgent = wearable.tracker.incidents or wearable.live.test
         (self._urgent if is_urgent else self._routine)[wearable.id] = wearable
-        self._timer.at(0)
+        self._timer.at(self._held_until)
 
     def publish_all(self) -> None:
-        """The broker may have lost them."""
+        """For a new session: the broker may have lost them."""
+        if self._was_cut_off:
+            self._was_cut_off = False
+            self._hang_ups += 1
+            if (earlier_holds := self._hang_ups - HANG_UPS_TO_HOLD) >= 0:
+                log.warning("the broker hangs up on handrail/+/hub; check its access rules")
+                self._held_until = self._clock.monotonic() + HOLD.pause(earlier_holds)
         for wearable in self._roster.wearables.values():
             wearable.live.report_hash = None
             self.changed(wearable)
@@ -67,13 +83,17 @@ class HubReports:
         if hash(payload) != live.report_hash:
             live.report_hash = hash(payload)
             self._in_flight += 1
-            leaf = HubReport.LEAF
-            self._link.publish(wearable.id, leaf, payload, retained=is_watched, done=self._settled)
+            done = partial(self._settled, not self._link.problem)
+            self._link.publish(wearable.id, HubReport.LEAF, payload, retained=is_watched, done=done)
 
-    def _settled(self, receipt: Receipt) -> None:
+    def _settled(self, was_connected: bool, receipt: Receipt) -> None:
         self._in_flight -= 1
+        if receipt is Receipt.LOST:
+            self._was_cut_off |= was_connected
+        else:
+            self._hang_ups = 0
         if receipt.is_refused and not self._was_refused:
             self._was_refused = True
             log.warning("the hub may not write handrail/+/hub, so carers may get an alarm twice")
         if self._routine:
-            self._timer.at(0)
+            self._timer.at(self._held_until)

@@ -9,9 +9,15 @@ ANSWERS = ["handrail/+/command", "handrail/+/response"]
 
 
 @pytest.fixture
-def rig(tmp_path):
+def acl():
+    """The broker's access rules. A test sets them by a parameter of this name."""
+    return
+
+
+@pytest.fixture
+def rig(tmp_path, acl):
     with (
-        Mosquitto(tmp_path / "broker") as broker,
+        Mosquitto(tmp_path / "broker", acl=acl) as broker,
         WebServer() as web,
         Subscriber(broker.port, ANSWERS) as carer,
     ):
