@@ -174,7 +174,9 @@ class Day:
             self.world.note(f"{attempt.to} answers {about.id} to {sender.name}")
             log.replied = log.replied or self.world.now
             if attempt.to.startswith("+"):
-                log.repliers.add(attempt.to)
+                # A text names the wearer, so a late one answers whichever alarm they have now.
+                own = [each for each in self.alarms.values() if each.wearable is log.wearable]
+                own[-1].repliers.add(attempt.to)
                 sender.modem.deliver(attempt.to, f"OK {about.device.id}")
             elif not self.world.mode("broker"):
                 command = Command("ack", about.id, "a carer").encode()
