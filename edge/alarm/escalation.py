@@ -42,6 +42,8 @@ class Send(NamedTuple):
     channel: str
     kind: Kind
     repeat: int = 0
+    overdue_at: float | None = None
+    """While nobody has been reached: when every way out is to be in use."""
 
 
 class Withdraw(NamedTuple):
@@ -282,7 +284,9 @@ class Escalation:
             record.tried.append(channel.name)
         # Those whom only the hub calls count from its first call.
         skipped = record.first_round if self._is_hub and not self._peer_call(channel) else 0
-        return Send(channel.name, Kind.ALARM, record.round - skipped)
+        overdue_at = record.round_began_at + self._timing.fallback_after_s
+        repeat = record.round - skipped
+        return Send(channel.name, Kind.ALARM, repeat, None if record.is_confirmed else overdue_at)
 
     def _peer_call(self, channel: ChannelRef) -> Call | None:
         theirs = self.record.peer.channels if self.record.peer else ()

@@ -108,11 +108,13 @@ class Dispatcher:
                 )
         self._timer.at(0)
 
-    def enqueue(self, notification: Notification, channels: Iterable[str]) -> None:
+    def enqueue(
+        self, notification: Notification, channels: Iterable[str], lte_by: float | None = None
+    ) -> None:
         """It is on disk, with whatever else the store has been given, before it is sent."""
         for name in channels:
-            now, is_failing = self._clock.monotonic(), name in self.monitor
-            self.queue.enqueue(name, notification, now, is_failing=is_failing)
+            now = self._clock.monotonic()
+            self.queue.enqueue(name, notification, now, now if name in self.monitor else lte_by)
             self._save(name, notification.subject)
             self._needs_sync = True
             self._timer.at(0)
@@ -128,7 +130,7 @@ class Dispatcher:
         """Do what an alarm's escalation asks for."""
         for action in actions:
             if isinstance(action, Send):
-                self.enqueue(compose(action), [action.channel])
+                self.enqueue(compose(action), [action.channel], action.overdue_at)
             else:
                 self.withdraw(subject, [action.channel])
 

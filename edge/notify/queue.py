@@ -85,8 +85,9 @@ class NotificationQueue:
         return self.entries.get((channel, subject, False))
 
     def enqueue(
-        self, channel: str, notification: Notification, now: float, *, is_failing: bool = False
+        self, channel: str, notification: Notification, now: float, lte_by: float | None = None
     ) -> None:
+        """`lte_by` can cut short the time that the usual way is given."""
         entry = QueuedNotification(channel, notification, now, urgency_of(notification))
         old = self.entries.get(entry.key)
         # A text that is being sent has had its turn. If it hangs, the other contacts go next.
@@ -95,13 +96,14 @@ class NotificationQueue:
             # A repeat takes the place in line of the round that has not got through.
             entry.due, entry.urgency = min(old.due, now), min(old.urgency, entry.urgency)
         self.withdraw(channel, notification.subject)
-        self.add(entry, is_failing=is_failing)
+        self.add(entry, lte_by)
 
-    def add(self, entry: QueuedNotification, *, is_failing: bool = False) -> None:
+    def add(self, entry: QueuedNotification, lte_by: float | None = None) -> None:
         self.entries[entry.key] = entry
         if self._lte_after_s is not None and entry.channel not in self._by_modem:
-            at_once = is_failing or entry.notification.kind is Kind.TEST
-            due = entry.due + (0 if at_once else self._lte_after_s)
+            wait_s = 0 if entry.notification.kind is Kind.TEST else self._lte_after_s
+            due = entry.due + wait_s if lte_by is None else min(entry.due + wait_s, lte_by)
+            due = max(entry.due, due)
             spare = QueuedNotification(entry.channel, entry.notification, due, entry.urgency, True)
             self.entries[spare.key] = spare
 
