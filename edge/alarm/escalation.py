@@ -166,6 +166,18 @@ class Escalation:
         """Have a hub that was holding back call from now on."""
         self.record.hold_until = None
 
+    def stop_waiting(self) -> None:
+        """The wearable has moved on to another alarm, and will say no more of this one's ending.
+
+        What it had begun to send stays in its queue.
+        """
+        record = self.record
+        record.wait_until = None
+        for channel in self._channels if self._peer_is_level() else ():
+            theirs = self._peer_call(channel)
+            if theirs and theirs.state is CallState.SENDING and channel.name in record.states:
+                record.states[channel.name] = CallState.COVERED
+
     def record_result(self, channel: str, kind: Kind, delivered: bool, wall: float) -> None:
         record = self.record
         if delivered and kind is Kind.ALARM:

@@ -235,6 +235,8 @@ class HubAlarms:
         if kind is None:
             wearable.discard_ending(incident.id)
             return None
+        if _has_successor(wearable, incident):
+            escalation.stop_waiting()
         is_unattended = wearable.is_gone or incident.is_forgotten
         if falls_remark(incident.cause, incident.falls):
             escalation.join()
@@ -285,6 +287,12 @@ def _kind_of(incident: Incident) -> Kind | None:
     if incident.answered_by:
         return Kind.ANSWERED
     return None if incident.outcome else Kind.ALARM
+
+
+def _has_successor(wearable: WatchedWearable, incident: Incident) -> bool:
+    """Whether it is over, and the same device has begun another alarm."""
+    later = (each.instance for each in wearable.tracker.incidents)
+    return incident.outcome is not None and incident.instance in later
 
 
 def _remarks(wearable: WatchedWearable, incident: Incident) -> str:
