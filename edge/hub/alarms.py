@@ -110,6 +110,7 @@ class HubAlarms:
             )
             self._carry_out(wearable, incident, actions)
         self.advance(wearable)
+        self._roster.sync()
 
     def may_answer(
         self, wearable: WatchedWearable, incident: Incident, channel: str, sent: float | None

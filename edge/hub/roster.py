@@ -75,6 +75,10 @@ class Roster:
         for listener in self.on_change:
             listener(wearable)
 
+    def sync(self) -> None:
+        """Have what was saved outlive a power cut."""
+        self._store.commit()
+
     def apply(self, members: Members) -> None:
         self.enrolled, self._removed = members.enrolled, set(members.removed)
         for device in self._removed & self.wearables.keys():
