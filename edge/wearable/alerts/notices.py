@@ -20,6 +20,7 @@ RESTARTS = "restarts"
 """The one fault that outlives the process, and so keeps its own record of having been told."""
 # The number is that of its format.
 RUNTIME_FILE = "notices-1.json"
+HELD_TEXT_S = 10
 _CONSEQUENCES = {
     "sensor": "Falls are not being detected, but the Help button still works.",
     "store": "Alarms still go out, but would not outlive a restart.",
@@ -34,6 +35,7 @@ class _Unpublished:
     deadline: Timer
     waiting_for: set[str]
     reached: list[str] = field(default_factory=list)
+    was_held_back: bool = False
 
 
 class WearableNotices(Notices):
@@ -74,7 +76,7 @@ class WearableNotices(Notices):
         if earlier := self._unpublished.get(news.subject):
             earlier.deadline.cancel()
         working = {name for name in channels if name not in self._dispatcher.monitor}
-        deadline = Timer(self._loop, lambda: self._publish(unpublished, is_final=True))
+        deadline = Timer(self._loop, lambda: self._time_is_up(unpublished))
         deadline.after(self._settings.alarm.fallback_after_s)
         unpublished = _Unpublished(notification, news.ended, deadline, working)
         self._unpublished[news.subject] = unpublished
@@ -123,6 +125,16 @@ class WearableNotices(Notices):
                 unpublished.reached.append(self._dispatcher.channels[sent.channel].destination)
             if not unpublished.waiting_for:
                 self._publish(unpublished, is_final=True)
+
+    def _time_is_up(self, unpublished: _Unpublished) -> None:
+        """Texts that wait for an alarm to end have not failed, and get their time after it."""
+        dispatcher, was_held_back = self._dispatcher, unpublished.was_held_back
+        has_texts = any(dispatcher.channels[each].needs_modem for each in unpublished.waiting_for)
+        unpublished.was_held_back = has_texts and dispatcher.queue.modem_is_reserved
+        if (was_held_back or unpublished.was_held_back) and not unpublished.reached:
+            unpublished.deadline.after(HELD_TEXT_S)
+        else:
+            self._publish(unpublished, is_final=True)
 
     def _publish(self, unpublished: _Unpublished, *, is_final: bool) -> None:
         notification, reached = unpublished.notification, tuple(unpublished.reached)
