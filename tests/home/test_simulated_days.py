@@ -23,6 +23,19 @@ def test_every_promise_holds(part):
     assert min(counts[each] for each in ("dead sensors", "unanswered alarms", "answers")) > 5
 
 
+RARE_DAYS = {
+    "a fall just as the last alarm's ending goes out": 968,
+    "the hub's own way out hangs after the wearable's": 1647,
+    "the hub loses power after an answer": 2780,
+    "a notice by text falls due during an alarm": 3404,
+}
+
+
+@pytest.mark.parametrize("seed", RARE_DAYS.values(), ids=RARE_DAYS)
+def test_every_promise_holds_on_a_rare_day(seed):
+    assert check_day(seed)["alarms"]
+
+
 def test_a_seed_always_gives_the_same_day():
     assert Day(3).run().world.trace == Day(3).run().world.trace != Day(4).run().world.trace
 

@@ -95,7 +95,7 @@ def test_lte_is_not_used_for_what_got_through_nor_for_texts(with_lte):
 
 
 def test_a_channel_that_is_known_to_fail_is_tried_both_ways_at_once(with_lte):
-    with_lte.enqueue("hook", ALARM, 0, is_failing=True)
+    with_lte.enqueue("hook", ALARM, 0, lte_by=0)
     assert [each.over_lte for each in with_lte.take_due(0)] == [False, True]
 
 

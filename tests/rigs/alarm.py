@@ -51,8 +51,8 @@ class _Program:
         for action in actions:
             if isinstance(action, Send):
                 new = notification(action.kind, alarm_id, repeat=action.repeat, acknowledged_by=by)
-                is_failing = action.channel in self.failing
-                self.queue.enqueue(action.channel, new, self.now, is_failing=is_failing)
+                lte_by = self.now if action.channel in self.failing else action.overdue_at
+                self.queue.enqueue(action.channel, new, self.now, lte_by)
             else:
                 self.queue.withdraw(action.channel, "alarm")
 
