@@ -300,7 +300,7 @@ def test_a_restart_with_other_notifiers_sends_to_the_new_ones():
     bench.wait(10)
     bench.channels = channels(web=("new",))
     bench.restart(reboot=False)
-    assert bench.log(11) == [(11, "new", "alarm")]
+    assert bench.log(11) == [(11, "new", "alarm"), (11, "new/lte", "alarm")]
 
 
 @pytest.mark.parametrize("jump", [-1e8, 1e8])

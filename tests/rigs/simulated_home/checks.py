@@ -78,7 +78,7 @@ def first_told(day, alarm_id):
 
 
 def check_first_message(day, counts):
-    """A person is told within `fallback_after_s` and 2 s, if any channel of either program works."""
+    """A person is told within `fallback_after_s` and 2 s, if either program has a way."""
     for alarm_id, log in day.alarms.items():
         if log.raised is None:
             continue
@@ -136,7 +136,7 @@ def check_lasting_faults(day, counts):
 
 
 def check_calls_end(day, counts):
-    """An answer or a cancellation ends the calls of both programs, once they can hear each other."""
+    """An answer or a cancellation ends both programs' calls, once they hear each other."""
     for attempt in (each for each in day.attempts if each.about.kind is Kind.ALARM):
         log = day.alarms[attempt.about.id]
         if log.ended is None or attempt.began <= log.ended + SLACK_S:

@@ -102,7 +102,7 @@ class Day:
     # What people do.
 
     def _plan_the_day(self):
-        """Episodes are hours apart, and everything that can heal has done so before the last hour."""
+        """Episodes are hours apart, and all that can heal has done so before the last hour."""
         for hour in self.random.sample(range(1, 20, 3), 3):
             start = (hour + self.random.random()) * HOUR_S
             for wearable in self.wearables:
@@ -124,7 +124,7 @@ class Day:
                 self._stop(wearable, 22 * HOUR_S, 2 * DAY_S, "unpowered")
 
     def _near(self):
-        """Seconds after the start of an episode. Most are close to its countdown and first round."""
+        """Seconds after an episode starts. Most are close to its countdown and first round."""
         return self.random.uniform(*self.random.choice([(-400, 0), (0, 65), (0, 65), (50, 300)]))
 
     def _plan_episode(self, wearable, start):
