@@ -20,7 +20,8 @@ Results = dict[str, ChannelResult]
 def new_test(device: DeviceRef, wall: float, test_id: str | None = None) -> Notification:
     text = "Someone is checking that alarms would reach you. Nothing needs doing."
     test_id = test_id or new_id()
-    return Notification(Kind.TEST, device, f"test/{test_id}", test_id, "test", wall, text)
+    subject = f"test/{test_id}"
+    return Notification(Kind.TEST, device, subject, test_id, "test", wall, text, outlives_run=False)
 
 
 def result_of(problem: str | None) -> ChannelResult:

@@ -161,7 +161,7 @@ class Dispatcher:
         if self._store is None:
             return
         entry = self.queue.get(channel, subject)
-        if entry and entry.notification.kind is not Kind.TEST:
+        if entry and entry.notification.outlives_run:
             self._store.put(row_key(channel, subject), entry)
         else:
             self._store.delete(row_key(channel, subject))

@@ -46,6 +46,8 @@ class Notification:
     acknowledged_by: str | None = None
     is_about_alarm: bool = False
     """Marks a notice that must not wait for the alarm to end."""
+    outlives_run: bool = True
+    """False for what a later run would find out again, if it were still true."""
 
     def is_same_event(self, other: "Notification") -> bool:
         """An alarm and its repeats are."""

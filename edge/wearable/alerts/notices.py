@@ -71,6 +71,7 @@ class WearableNotices(Notices):
         """At once, past every limit. It replaces what is still owed on the same subject."""
         self._history.write(self.board.history)
         notification = notice(self._device, news.subject, news.text, self._clock.wall())
+        notification = replace(notification, outlives_run=news.ended or news.subject == RESTARTS)
         channels = self._dispatcher.for_notices
         self._dispatcher.enqueue(notification, channels)
         if earlier := self._unpublished.get(news.subject):
