@@ -91,7 +91,7 @@ class Traffic:
         return self._home.start_wearable(version=self._version, **sections)
 
     def _end_a_day(self):
-        """These zones are 26 hours apart, so the next life starts on a later date."""
+        """These zones are 26 hours apart, so the next run starts on a later date."""
         wearable = self._start_wearable(device={"timezone": "Etc/GMT+12"})
         self._heard.wait("steps")
         wearable.stop()

@@ -8,7 +8,7 @@ import pytest
 from edge.alarm.escalation import Escalation
 from edge.alarm.events import BrokerPassedOn
 from edge.alarm.machine import AlarmMachine
-from edge.wearable.alerts.notices import WearableNotices
+from edge.wearable.health.notices import WearableNotices
 from tests.rigs.simulated_home.checks import BrokenPromiseError, check_day
 from tests.rigs.simulated_home.day import Day
 

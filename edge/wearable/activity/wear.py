@@ -2,8 +2,8 @@
 
 from edge.runtime.loop import Loop
 from edge.runtime.text import duration
-from edge.wearable.alerts.notices import WearableNotices
 from edge.wearable.health.faults import Health
+from edge.wearable.health.notices import WearableNotices
 from edge.wearable.health.power import Power
 from edge.wearable.sensing.thread import Sensing
 

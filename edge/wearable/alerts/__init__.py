@@ -1,1 +1,1 @@
-"""Gets word out: the alarm, notices and commands."""
+"""Gets word out: the alarm, its commands, and the id that it goes by."""

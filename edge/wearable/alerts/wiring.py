@@ -13,13 +13,13 @@ from edge.runtime.clock import system_zone_name
 from edge.runtime.loop import Loop
 from edge.runtime.store import Store
 from edge.wearable.alerts.commands import Commands
-from edge.wearable.alerts.notices import WearableNotices
+from edge.wearable.alerts.fallback import Fallback
+from edge.wearable.alerts.identity import IdClashWatch, IdRecord
 from edge.wearable.alerts.runner import AlarmRunner
 from edge.wearable.health.faults import Health
 from edge.wearable.health.link_monitor import LinkMonitor
-from edge.wearable.mqtt.fallback import Fallback
+from edge.wearable.health.notices import WearableNotices
 from edge.wearable.mqtt.hub_contact import HubContact
-from edge.wearable.mqtt.identity import IdClashWatch, IdRecord
 from edge.wearable.mqtt.link import MqttLink
 
 

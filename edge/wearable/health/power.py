@@ -9,9 +9,9 @@ from edge.config.battery import BatterySettings
 from edge.notify.notices import Notice
 from edge.protocol.terms import BatteryReport
 from edge.runtime.loop import Loop, Timer
-from edge.wearable.alerts.notices import WearableNotices
 from edge.wearable.hardware import Hardware
 from edge.wearable.health.faults import Health
+from edge.wearable.health.notices import WearableNotices
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from edge.net.mqtt.session import Receipt
 from edge.protocol.topics import AlarmStatus
 from edge.runtime.loop import Loop
 from edge.runtime.store import Store
+from edge.wearable.alerts.fallback import RECHECK_S
 from edge.wearable.alerts.wiring import Alerting
-from edge.wearable.mqtt.fallback import RECHECK_S
 from tests.rigs.carers import CONTACT, SLOW
 from tests.rigs.device import SkippingClock
 from tests.rigs.process import write_settings
