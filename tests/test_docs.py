@@ -6,8 +6,9 @@ import re
 import pytest
 
 from edge.alarm.machine import TRANSITIONS
-from edge.config import Settings, links, load_settings
+from edge.config import Settings, load_settings, notify
 from edge.config.fields import keys_of
+from edge.protocol.topics import TOPICS
 from tests.rigs.process import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,12 +30,21 @@ def test_the_state_diagram_is_the_machines_table():
 
 def test_every_setting_is_listed_under_its_section():
     sections = page("settings.md").split("\n## ")
-    kinds = (links.WebhookSettings, links.NtfySettings, links.CallMeBotSettings, links.SmsSettings)
+    kinds = map(notify.class_of, notify.kinds())
     keys = [key.split(".") for key in keys_of(Settings) if "." in key]
     keys += [("notify", field.name) for kind in kinds for field in dataclasses.fields(kind)]
     for name, key in keys:
         [text] = [each for each in sections if f"[{name}]" in each.partition("\n")[0]]
         assert f"`{key}`" in text, f"{name}.{key}"
+
+
+def test_every_topic_and_key_is_described():
+    text = "".join(map(page, ("mqtt.md", "notifiers.md", "home-assistant.md")))
+    for leaf, topic in TOPICS.items():
+        assert re.search(f"[`/]{leaf}`", text), leaf
+        for field in dataclasses.fields(topic.payload) if leaf != "availability" else ():
+            key = field.metadata.get("key") or field.name
+            assert f"`{key}`" in text or f'"{key}"' in text, f"{leaf}.{key}"
 
 
 def test_the_examples_work(tmp_path):

@@ -22,6 +22,8 @@ RETRY_AFTER_CRASH = Backoff(60, 3600)
 MOST_FAILURES = 700
 # For each channel. Half of them are kept for alarms.
 REQUESTS_AT_ONCE = 16
+# So that a wearable that babbles leaves some for another's alarm.
+REQUESTS_FOR_ONE_DEVICE = 12
 
 FIRST_ALARM, REPEATED_ALARM, ENDING, ROUTINE = range(4)
 
@@ -76,6 +78,7 @@ class NotificationQueue:
         self._in_flight: dict[tuple[str, str], _InFlight] = {}
         self._busy: Counter[str | None] = Counter()
         """Sends in flight by channel, and under None those of the modem."""
+        self._busy_for_device: Counter[tuple[str, str]] = Counter()
 
     @property
     def is_sending(self) -> bool:
@@ -128,6 +131,7 @@ class NotificationQueue:
             if self._may_go(entry):
                 self._in_flight.setdefault(entry.key[:2], _InFlight()).entries.append(entry)
                 self._busy[self._sender_of(entry)] += 1
+                self._busy_for_device[entry.channel, entry.notification.device.id] += 1
                 if entry.notification.kind is Kind.NOTICE and not entry.failures:
                     entry.due = now + RETRY_AFTER_CRASH.pause(entry.unfinished_tries)
                     entry.unfinished_tries += 1
@@ -138,6 +142,7 @@ class NotificationQueue:
         in_flight = self._in_flight[channel, subject]
         in_flight.entries.remove(entry)
         self._busy[self._sender_of(entry)] -= 1
+        self._busy_for_device -= Counter([(channel, entry.notification.device.id)])
         if self.entries.get(entry.key) is entry:
             if entry.notification.kind is Kind.TEST:
                 del self.entries[entry.key]  # each way out is tried, and once only
@@ -176,7 +181,8 @@ class NotificationQueue:
             room = 0 if self.modem_is_reserved and entry.urgency == ROUTINE else 1
         else:
             room = REQUESTS_AT_ONCE // (1 if entry.urgency < ENDING else 2)
-        if self._busy[sender] >= room:
+        its_own = self._busy_for_device[entry.channel, entry.notification.device.id]
+        if self._busy[sender] >= room or its_own >= REQUESTS_FOR_ONE_DEVICE:
             return False
         in_flight = self._in_flight.get(entry.key[:2])
         return not (in_flight and any(blocks(each, entry) for each in in_flight.entries))

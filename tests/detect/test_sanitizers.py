@@ -21,8 +21,8 @@ import importlib.util, sys, pytest
 spec = importlib.util.spec_from_file_location("edge.detect._core", sys.argv[1])
 core = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(core)
-from edge.detect import engine
-assert engine._core is core
+from edge.detect import _core
+assert _core is core
 sys.exit(pytest.main(["-q", "--capture=sys", "-p", "no:cacheprovider", *sys.argv[2:]]))
 """
 

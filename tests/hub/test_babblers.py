@@ -45,19 +45,7 @@ def test_rising_rounds_do_not_hold_up_its_own_next_alarm(rig):
     assert rig.web.posts()[-1]["id"] == "real"
 
 
-ONE_DEVICE_TAKES_ALL = pytest.mark.xfail(
-    strict=True, reason="the queue lets one device have all of a channel's requests"
-)
-
-
-@pytest.mark.parametrize(
-    "babble",
-    [
-        pytest.param(new_ids, marks=ONE_DEVICE_TAKES_ALL),
-        pytest.param(new_instances, marks=ONE_DEVICE_TAKES_ALL),
-        new_rounds,
-    ],
-)
+@BABBLES
 def test_its_slow_requests_do_not_delay_anothers_alarm(rig, babble):
     released, held = threading.Event(), []
 

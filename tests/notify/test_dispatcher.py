@@ -6,6 +6,7 @@ import pytest
 from edge.config import Settings
 from edge.net.route import Route
 from edge.notify.channel import Channel
+from edge.notify.channel_test import new_test
 from edge.notify.dispatcher import Dispatcher, row_key
 from edge.protocol.terms import Kind
 from edge.runtime.errors import DeliveryError
@@ -114,7 +115,7 @@ def test_a_restart_can_leave_time_to_learn_that_an_alarm_was_answered(program):
 def test_neither_a_test_nor_what_was_withdrawn_outlives_a_restart(program):
     program.enqueue(ALARM)
     program.dispatcher.withdraw(ALARM.subject)
-    program.enqueue(notification(Kind.TEST, subject="test"))
+    program.enqueue(new_test(ALARM.device, 0))
     program.restart()
     assert program.dispatcher.queue.entries == {}
 

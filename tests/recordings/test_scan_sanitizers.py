@@ -8,7 +8,7 @@ import pytest
 
 from tests.rigs.detect import core_harness as rig
 
-SOURCE = rig.ROOT / "edge" / "lab" / "recordings" / "scan.c"
+SOURCE = rig.ROOT / "edge" / "recordings" / "scan.c"
 # Every buffer is an allocation of its exact size, so that a step past its end shows.
 RANDOM_LINES = r"""
 import ctypes, random, _scan
