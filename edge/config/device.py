@@ -5,7 +5,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edge.config.fields import RefusalError, setting
-from edge.runtime.clock import zone_named
+from edge.runtime.clock import system_zone_name, zone_named
 from edge.runtime.errors import InputError
 
 DEVICE_ID = (r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", "up to 64 letters, digits, '-' and '_'")
@@ -35,6 +35,9 @@ class DeviceSettings:
     def zone(self) -> tzinfo | None:
         """None stands for the system's own."""
         return zone_named(self.timezone)
+
+    def zone_name(self) -> str | None:
+        return self.timezone or system_zone_name()
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from urllib.parse import urlsplit
 from edge.config.fields import setting
 from edge.config.links import check_url
 from edge.config.notify import NotifySettings
-from edge.runtime.identity import digest, machine_id
 
 if TYPE_CHECKING:
     from edge.net.cellular import Cellular
@@ -59,6 +58,8 @@ class Channel(NotifySettings, ABC):
     @property
     def destination(self) -> str:
         """The address, in a form that can be published."""
+        from edge.runtime.identity import digest
+
         return digest(self.kind, self.address)
 
     @abstractmethod
@@ -93,6 +94,8 @@ class WebChannel(Channel):
 
 
 def web_address(url: str) -> str:
+    from edge.runtime.identity import machine_id
+
     parts = urlsplit(url)
     # On two machines, the same loopback URL is two different servers.
     host = machine_id() if parts.hostname in _THIS_MACHINE else parts.hostname

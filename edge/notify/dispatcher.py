@@ -76,7 +76,7 @@ class Dispatcher:
         self._store = store
         self._cellular = cellular
         self._position = position
-        self._zone = settings.device.zone()
+        self._zone, self._zone_name = settings.device.zone(), settings.device.zone_name()
         self._reply_word = next(iter(settings.alarm.reply_words), "")
         self._needs_sync = False
         self._timer = Timer(loop, self._send_due)
@@ -148,7 +148,8 @@ class Dispatcher:
 
     def message(self, notification: Notification) -> Message:
         wants_position = notification.kind in (Kind.ALARM, Kind.TEST)
-        zone = zone_named(notification.device.timezone) or self._zone
+        theirs = notification.device.timezone
+        zone = (theirs != self._zone_name and zone_named(theirs)) or self._zone
         position = self._position() if wants_position else None
         return Message(notification, zone, position, self._reply_word)
 

@@ -1,6 +1,5 @@
 """Errors whose message is fit to show to a user as it stands."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -26,5 +25,7 @@ def explain(error: Exception | None) -> str | None:
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:
     """The end of a message about a misspelt name: the nearest valid one."""
+    import difflib  # here, as a program with good settings never needs it
+
     nearest = difflib.get_close_matches(wrong.lower()[:80], list(valid), n=1, cutoff=0)
     return f"the nearest valid one is '{nearest[0]}'" if nearest else "there are none"

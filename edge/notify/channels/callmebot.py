@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -79,6 +78,8 @@ class CallMeBot(WebChannel):
         self._check_page(reply.text, message.text)
 
     def _check_page(self, page: str, sent: str) -> None:
+        import html  # its table of entities is slow to load
+
         # The page echoes our text, where a name could pass for a verdict.
         untagged = html.unescape(re.sub(r"<[^<>]*>", " ", page.replace(sent, "")))
         verdict = _plain(untagged).replace(_plain(sent), "")

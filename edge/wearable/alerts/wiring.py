@@ -9,7 +9,6 @@ from edge.net.mqtt.connection import Connect, Connection
 from edge.net.route import Route
 from edge.notify.dispatcher import Dispatcher
 from edge.notify.message import DeviceRef
-from edge.runtime.clock import system_zone_name
 from edge.runtime.loop import Loop
 from edge.runtime.store import Store
 from edge.wearable.alerts.commands import Commands
@@ -35,7 +34,7 @@ class Alerting:
         connect: Connect = Connection,
     ) -> None:
         route, named = Route(), settings.device
-        device = DeviceRef(named.id, named.who, named.timezone or system_zone_name())
+        device = DeviceRef(named.id, named.who, named.zone_name())
         link = self.link = MqttLink(loop, store, settings.mqtt, device.id, route, connect)
         health = self.health = Health(loop, link, settings.mqtt.heartbeat_s)
         identity = IdRecord(loop, store, link, settings)
