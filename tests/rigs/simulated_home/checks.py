@@ -104,9 +104,11 @@ def check_first_message(day, counts):
 def check_nothing_is_untold(day, counts):
     """An alarm that nobody ends is called for, again and again, once anything works."""
     for alarm_id, log in day.alarms.items():
-        require(log.ended or day.world.mode(log.wearable.name), "untold", f"{alarm_id} never ended")
-        start = (log.ended or 0) - day.timing.repeat_max_s - 2 * SETTLE_S
-        if log.how == "given up" and can_be_told(day, log.wearable, start, log.ended):
+        is_cancelled = log.raised is not None and log.wearable.last_cancelled > log.raised
+        require(log.ended or not is_cancelled, "calls end", f"{alarm_id} outlived its Cancel")
+        end = log.ended or DAY_S
+        start = end - day.timing.repeat_max_s - 2 * SETTLE_S
+        if log.how in ("given up", None) and can_be_told(day, log.wearable, start, end):
             latest = [each for each in arrivals(day, Kind.ALARM, id=alarm_id) if each.began > start]
             require(latest, "untold", f"{alarm_id} was no longer being called for")
             counts["unanswered alarms"] += 1

@@ -154,6 +154,8 @@ class Day:
             self.cancelling = how
             parts.alarm.button("cancel", False)
 
+        if self.world.works(self.world.now, self.world.now + 3, wearable.name):
+            wearable.last_cancelled = self.world.now
         self._on_wearable(wearable, "Cancel", lambda parts: parts.alarm.button("cancel", True))
         self.world.after(3, self._on_wearable, wearable, "lets go", release)
 

@@ -133,6 +133,7 @@ class Program:
 
 class WearableProgram(Program):
     sensor_fault = None
+    last_cancelled = 0
 
     def _build(self, store):
         parts = self.parts = Alerting(
