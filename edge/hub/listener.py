@@ -4,6 +4,7 @@ import logging
 from datetime import datetime
 
 from edge.config import Settings
+from edge.config.notify import OTHER_LINKS
 from edge.hub.alarms import HubAlarms
 from edge.hub.answers import Answers
 from edge.hub.device_faults import ID_CLASH, clock_correction, faults_shown_by
@@ -22,13 +23,11 @@ from edge.runtime.rate_limit import TokenBucket
 
 log = logging.getLogger(__name__)
 
-_NOT_NOTIFIERS = ("mqtt", "modem", "lte", "serial", "stream")
-
 
 def _can_notify(health: topics.HealthReport) -> bool:
     """Whether the wearable has a notifier of its own that is not known to be failing."""
     links = health.links.items()
-    return any(link.get("ok") is not False for name, link in links if name not in _NOT_NOTIFIERS)
+    return any(link.get("ok") is not False for name, link in links if name not in OTHER_LINKS)
 
 
 class Listener:
@@ -89,8 +88,7 @@ class Listener:
             case topics.FallReport():
                 self._fall(wearable, payload)
             case topics.StepCount(today=int(steps)) if payload.date or not stored:
-                today = datetime.fromtimestamp(self._clock.wall(), self._zone).date()
-                self._history.steps(wearable.id, payload.date or str(today), steps)
+                self._history.steps(wearable.id, payload.date or self._today(), steps)
             case topics.DayTotal(str(date), int(steps)):
                 self._history.steps(wearable.id, date, steps)
             case topics.NoticeReport() if not stored:
@@ -139,6 +137,9 @@ class Listener:
             peak_g=fall.peak_g,
             method=fall.method,
         )
+
+    def _today(self) -> str:
+        return str(datetime.fromtimestamp(self._clock.wall(), self._zone).date())
 
     def _complain(self, message: str, *args: object) -> None:
         if self._complaints.spend(self._clock.monotonic()):
